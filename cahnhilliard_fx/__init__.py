@@ -1,0 +1,1 @@
+"""Cahn-Hilliard on FEniCSx."""

@@ -1,0 +1,95 @@
+"""A numbering of the mesh's points that is the same on any number of ranks."""
+
+from functools import cached_property
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx import fem
+from petsc4py import PETSc
+
+from cahnhilliard_fx.arrays import Floats, Indices
+
+
+class _Route:
+    """Moves values between local items with global numbers and each rank's slab of numbers."""
+
+    def __init__(self, comm: MPI.Comm, numbers: Indices, size: int) -> None:
+        self._slab = PETSc.Vec().createMPI(size, comm=comm)
+        self._local = PETSc.Vec().createSeq(len(numbers), comm=MPI.COMM_SELF)
+        wanted = PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=MPI.COMM_SELF)
+        self._scatter = PETSc.Scatter().create(self._slab, wanted, self._local, None)
+        self.start, self.stop = self._slab.getOwnershipRange()
+
+    def fetch(self, slab: Floats) -> Floats:
+        self._slab.array[:] = slab
+        self._scatter.scatter(self._slab, self._local)
+        return self._local.array.copy()
+
+    def send(self, local: Floats) -> Floats:
+        self._local.array[:] = local
+        self._slab.zeroEntries()
+        self._scatter.scatter(self._local, self._slab, mode=PETSc.ScatterMode.REVERSE)
+        return self._slab.array.copy()
+
+
+class Numbering:
+    """The points in the order they were given to DOLFINx, dealt to the ranks in contiguous slabs.
+
+    Noise, saved fields and checkpoints live in this order, and no rank ever holds all of it.
+    On a periodic mesh a node of the P1 space stands at several points, one on each side of the
+    seam; the lowest-numbered of them is its home. All methods are collective.
+    """
+
+    def __init__(self, space: fem.FunctionSpace) -> None:
+        self.mesh = space.mesh
+        self.comm = comm = self.mesh.comm
+        self._space = space
+        numbers, self.size = _without_gaps(comm, self.mesh.geometry.input_global_indices)
+        self._numbers = numbers
+        self._points = _Route(comm, numbers, self.size)
+        self.start, self.stop = self._points.start, self._points.stop
+        self._node = np.zeros(len(numbers), dtype=np.int32)
+        self._node[self.mesh.geometry.dofmaps[0]] = space.dofmap.list
+        self._homes = _Route(comm, self._home_numbers(), self.size)
+
+    def to_slab(self, owned: Floats) -> Floats:
+        """This rank's slab of a field that is given at the nodes this rank owns."""
+        field = fem.Function(self._space)
+        field.x.array[: len(owned)] = owned
+        field.x.scatter_forward()
+        return self._points.send(field.x.array[self._node])
+
+    def from_slab(self, slab: Floats) -> Floats:
+        """The values at the nodes this rank owns, of a field that is given in slabs."""
+        return self._homes.fetch(slab)
+
+    @cached_property
+    def points(self) -> Floats:
+        """The (stop - start, 3) coordinates of this rank's slab."""
+        return np.column_stack([self._points.send(x) for x in self.mesh.geometry.x.T])
+
+    def coordinates(self) -> Floats:
+        """The (3, n) coordinates of the nodes this rank owns."""
+        return np.array([self.from_slab(x) for x in self.points.T])
+
+    def cells(self) -> Indices:
+        """The point numbers of the cells this rank owns, in DOLFINx's vertex order. Local."""
+        owned = self.mesh.topology.index_map(self.mesh.topology.dim).size_local
+        return self._numbers[self.mesh.geometry.dofmaps[0][:owned]]
+
+    def _home_numbers(self) -> Indices:
+        lowest = fem.Function(self._space)
+        lowest.x.array[:] = self.size
+        np.minimum.at(lowest.x.array, self._node, self._numbers)
+        lowest.x.petsc_vec.ghostUpdate(PETSc.InsertMode.MIN_VALUES, PETSc.ScatterMode.REVERSE)
+        return lowest.x.array[: self._space.dofmap.index_map.size_local].astype(np.int64)
+
+
+def _without_gaps(comm: MPI.Comm, numbers: Indices) -> tuple[Indices, int]:
+    """Renumber in the same order, leaving out the input's points that belong to no cell."""
+    route = _Route(comm, numbers, comm.allreduce(int(numbers.max(initial=-1)), MPI.MAX) + 1)
+    used = route.send(np.ones(len(numbers)))
+    counts = comm.allgather(int(used.sum()))
+    compact = sum(counts[: comm.rank]) + np.cumsum(used) - 1
+    return route.fetch(compact).astype(PETSc.IntType), sum(counts)

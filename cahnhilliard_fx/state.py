@@ -1,0 +1,26 @@
+"""What is known about a run after one accepted step."""
+
+from typing import NamedTuple
+
+
+class State(NamedTuple):
+    """One row of history.csv."""
+
+    step: int
+    time: float
+    dt: float
+    energy: float
+    """The energy that the scheme's law is proved for."""
+    mass: float
+    min: float
+    max: float
+    entropy: float
+    """The integral of I_h G_eps, or of I_h J_eps for the J scheme."""
+    iterations: int
+    """Nonlinear iterations spent on this step, those of rejected attempts included."""
+    length: float
+    """The characteristic length of the pattern."""
+    order: int
+    """Order in time of this step: 1 or 2, and 0 for the initial row."""
+    splits: int
+    """How many times the fixed step was halved to get this one; 0 is the given dt."""
