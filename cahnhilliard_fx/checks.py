@@ -25,6 +25,11 @@ def positive(name: str, value: object) -> float:
     return result
 
 
+def magnitude(name: str, value: object) -> float:
+    """A positive physical quantity whose powers and products stay within the range of a double."""
+    return between(name, positive(name, value), 1e-60, 1e60)
+
+
 def non_negative(name: str, value: object) -> float:
     result = number(name, value)
     if result < 0:
@@ -42,9 +47,17 @@ def between(name: str, value: object, low: float, high: float) -> float:
 def whole(name: str, value: object, least: int) -> int:
     """An integer, which may be spelled as a float such as 1e4."""
     result = number(name, value)
+    if result > 2**63:
+        raise InputError(f"{name} is far too large at {result:.3g}: use a smaller number.")
     if result < least or not result.is_integer():
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     return value if isinstance(value, int) else int(result)
+
+
+def flag(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
 
 
 def choice(name: str, value: object, options: Collection[str]) -> str:

@@ -79,11 +79,11 @@ class Numbering:
         return self._numbers[self.mesh.geometry.dofmaps[0][:owned]]
 
     def _home_numbers(self) -> Indices:
-        lowest = fem.Function(self._space)
-        lowest.x.array[:] = self.size
-        np.minimum.at(lowest.x.array, self._node, self._numbers)
-        lowest.x.petsc_vec.ghostUpdate(PETSc.InsertMode.MIN_VALUES, PETSc.ScatterMode.REVERSE)
-        return lowest.x.array[: self._space.dofmap.index_map.size_local].astype(np.int64)
+        negated = fem.Function(self._space).x  # petsc4py reduces by maximum, not by minimum
+        negated.array[:] = -self.size
+        np.maximum.at(negated.array, self._node, -self._numbers)
+        negated.petsc_vec.ghostUpdate(PETSc.InsertMode.MAX_VALUES, PETSc.ScatterMode.REVERSE)
+        return -negated.array[: self._space.dofmap.index_map.size_local].astype(np.int64)
 
 
 def _without_gaps(comm: MPI.Comm, numbers: Indices) -> tuple[Indices, int]:

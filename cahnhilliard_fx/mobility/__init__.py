@@ -1,0 +1,1 @@
+"""The truncated mobility, the entropies built from it, and its non-centred edge averages."""

@@ -1,0 +1,150 @@
+"""Uniform boxes in one, two and three dimensions, periodic or not."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+from dolfinx.mesh import Mesh
+
+from cahnhilliard_fx import checks
+from cahnhilliard_fx.arrays import Floats, Indices
+from cahnhilliard_fx.errors import InputError
+from cahnhilliard_fx.meshes.memory import check_fits
+
+CELLS = {1: ("interval",), 2: ("triangle", "quadrilateral"), 3: ("tetrahedron", "hexahedron")}
+
+# How one brick is cut into cells, as DOLFINx cuts it. Bit k of a corner is its step along axis k.
+_CENTRE = 4
+_CUTS = {
+    "interval": [(0, 1)],
+    "right": [(0, 1, 3), (0, 2, 3)],
+    "left": [(0, 1, 2), (1, 2, 3)],
+    "crossed": [(0, 1, _CENTRE), (0, 2, _CENTRE), (1, 3, _CENTRE), (2, 3, _CENTRE)],
+    "quadrilateral": [(0, 1, 2, 3)],
+    "tetrahedron": [(0, a, a + b, 7) for a in (1, 2, 4) for b in (1, 2, 4) if a != b],
+    "hexahedron": [tuple(range(8))],
+}
+
+
+class DescribedMesh(Mesh):
+    """A DOLFINx mesh that remembers the case-file keys that make it."""
+
+    def __init__(self, mesh: Mesh, settings: dict[str, object]) -> None:
+        super().__init__(mesh._cpp_object, mesh.ufl_domain())
+        self.settings = settings
+
+
+def grid(
+    cells: int | Sequence[int],
+    size: float | Sequence[float] = 1.0,
+    cell: str | None = None,
+    diagonal: str | None = None,
+    periodic: bool | Sequence[bool] = False,
+    *,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> Mesh:
+    """A box from the origin to `size`, with one, two or three counts of `cells`.
+
+    `cell` is the simplex unless it is "quadrilateral" or "hexahedron". Triangles take a `diagonal`:
+    "right" (the default), "left" or "crossed". One `size` or `periodic` stands for every axis.
+    """
+    counts = tuple(checks.whole("mesh.cells", n, 1) for n in checks.several(cells))
+    if len(counts) not in CELLS:
+        raise InputError(f"mesh.cells must hold 1, 2 or 3 counts, not {len(counts)}.")
+    sizes = tuple(checks.magnitude("mesh.size", x) for x in _per_axis("size", size, counts))
+    wraps = tuple(checks.flag("mesh.periodic", x) for x in _per_axis("periodic", periodic, counts))
+    if any(wrap and n < 3 for wrap, n in zip(wraps, counts, strict=True)):
+        raise InputError("a periodic axis needs 3 cells or more: raise mesh.cells.")
+    kinds = CELLS[len(counts)]
+    cell = kinds[0] if cell is None else checks.choice(f"mesh.cell in {len(counts)}D", cell, kinds)
+    if cell == "triangle":
+        diagonal = "right" if diagonal is None else diagonal
+        diagonal = checks.choice("mesh.diagonal", diagonal, ("right", "left", "crossed"))
+    elif diagonal is not None:
+        raise InputError(f"mesh.diagonal is for triangles, not for a {cell} mesh: remove it.")
+
+    lattice = _Lattice(counts, sizes, wraps, diagonal or cell)
+    check_fits(comm, math.prod(n + 1 for n in counts), lattice.cells)
+    settings = {"cells": counts, "size": sizes, "cell": cell, "diagonal": diagonal}
+    return DescribedMesh(_build(comm, lattice, cell), {**settings, "periodic": wraps})
+
+
+def _per_axis(key: str, value: object, counts: tuple[int, ...]) -> tuple[object, ...]:
+    values = checks.several(value)
+    if len(values) == 1:
+        return values * len(counts)
+    if len(values) != len(counts):
+        raise InputError(f"mesh.{key} needs one value, or one for each of the {len(counts)} axes.")
+    return values
+
+
+@dataclass(frozen=True)
+class _Lattice:
+    """Cells and points by their numbers, so that each rank makes only its own."""
+
+    counts: tuple[int, ...]
+    sizes: tuple[float, ...]
+    wraps: tuple[bool, ...]
+    cut: str
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.counts) * len(_CUTS[self.cut])
+
+    def shape(self, wrapped: bool) -> tuple[int, ...]:
+        return tuple(n + 1 - (w and wrapped) for n, w in zip(self.counts, self.wraps, strict=True))
+
+    def points(self, wrapped: bool) -> int:
+        return math.prod(self.shape(wrapped)) + (self.cut == "crossed") * math.prod(self.counts)
+
+    def cell_points(self, cells: Indices, wrapped: bool) -> Indices:
+        bricks, piece = np.divmod(cells, len(_CUTS[self.cut]))
+        corners = np.array(_CUTS[self.cut])[piece]
+        origin = np.unravel_index(bricks, self.counts, order="F")
+        steps = [index[:, None] + (corners >> axis & 1) for axis, index in enumerate(origin)]
+        points = np.ravel_multi_index(steps, self.shape(wrapped), mode="wrap", order="F")
+        if self.cut == "crossed":
+            points[:, -1] = math.prod(self.shape(wrapped)) + bricks
+        return points
+
+    def coordinates(self, points: Indices, wrapped: bool) -> Floats:
+        corners = math.prod(self.shape(wrapped))
+        x = np.column_stack(np.unravel_index(points % corners, self.shape(wrapped), order="F"))
+        x, centres = x.astype(np.float64), points >= corners
+        bricks = np.unravel_index(points[centres] - corners, self.counts, order="F")
+        x[centres] = np.column_stack(bricks) + 0.5
+        return x * self.sizes / self.counts
+
+
+def _build(comm: MPI.Comm, lattice: _Lattice, cell: str) -> Mesh:
+    def share(total: int) -> Indices:
+        return np.arange(total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size)
+
+    element = basix.ufl.element("Lagrange", cell, 1, shape=(len(lattice.counts),))
+    cells = lattice.cell_points(share(lattice.cells), wrapped=True)
+    x = lattice.coordinates(share(lattice.points(wrapped=True)), wrapped=True)
+    mesh = dolfinx.mesh.create_mesh(comm, cells, element, x)
+    return _unwrap(mesh, lattice) if any(lattice.wraps) else mesh
+
+
+def _unwrap(mesh: Mesh, lattice: _Lattice) -> Mesh:
+    """Keep the topology, which closes over the seams, but give each cell its true coordinates."""
+    cells = lattice.cell_points(mesh.topology.original_cell_index, wrapped=False)
+    points, dofmap = np.unique(cells, return_inverse=True)
+    geometry = dolfinx.mesh.create_geometry(
+        dolfinx.common.IndexMap(mesh.comm, len(points)),
+        dofmap.reshape(cells.shape).astype(np.int32),
+        mesh.geometry.cmaps[0],
+        lattice.coordinates(points, wrapped=False),
+        points,
+    )
+    # DOLFINx has no public way to join a topology and a geometry.
+    joined = dolfinx.cpp.mesh.Mesh_float64(
+        mesh.comm, mesh.topology._cpp_object, geometry._cpp_object
+    )
+    return Mesh(joined, mesh.ufl_domain())

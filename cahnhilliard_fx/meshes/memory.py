@@ -1,0 +1,42 @@
+"""Refusing a mesh that cannot fit, before any of it is made."""
+
+import os
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+from cahnhilliard_fx.errors import InputError
+from cahnhilliard_fx.parallel import collectively
+
+# Under what the leanest run takes, so that no mesh which would fit is refused.
+_BYTES_PER_POINT, _BYTES_PER_CELL = 500, 100
+_MOST_POINTS = (2**31 - 1) // 2  # the Jacobian's factors have two 32-bit indices a point
+
+
+def check_fits(comm: MPI.Comm, points: int, cells: int) -> None:
+    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    neighbours = machine.size
+    machine.Free()
+    needed = (_BYTES_PER_POINT * points + _BYTES_PER_CELL * cells) * neighbours // comm.size
+    with collectively(comm):
+        available = _available(neighbours)
+        if needed > available:
+            raise InputError(
+                f"a mesh of {cells:,} cells needs over {needed // 10**8 / 10:,.6g} GB of memory "
+                f"on a machine that has {available / 1e9:.1f} GB: use fewer cells or more machines."
+            )
+        if points > _MOST_POINTS:
+            raise InputError(f"{points:,} points are too many for 32-bit indices: use fewer cells.")
+
+
+def _available(processes: int) -> int:
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for container_limit in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", container_limit).read_text()))
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_space != resource.RLIM_INFINITY:
+        limits.append(address_space * processes)
+    return min(limits)

@@ -1,0 +1,126 @@
+"""The checks that every mesh goes through once, wherever it came from."""
+
+import warnings
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx.mesh import Mesh
+
+from cahnhilliard_fx.arrays import Floats
+from cahnhilliard_fx.errors import InputError, MeshWarning
+from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.grid import CELLS
+
+_MOST_CLOSED = 0.1
+"""Past this share of closed edges the mobility is wrong throughout, not in a few spots."""
+
+
+def check_cells(mesh: Mesh) -> None:
+    """Refuse a mesh that no scheme can be built on."""
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"mesh must be a DOLFINx mesh, as grid() makes, not {mesh!r}.")
+    dim, cell = mesh.topology.dim, mesh.topology.cell_name()
+    if cell not in CELLS.get(dim, ()):
+        raise InputError(f"a mesh of {cell} cells is not supported: use simplices or boxes.")
+    if mesh.geometry.dim != dim:
+        raise InputError(
+            f"the mesh has {cell} cells in {mesh.geometry.dim} dimensions: "
+            f"give it just {dim} coordinates a point."
+        )
+    if mesh.geometry.cmaps[0].degree != 1 or mesh.geometry.x.dtype != np.float64:
+        raise InputError("the mesh must have straight, first-order cells with float64 coordinates.")
+    sides = _sides(mesh)
+    with np.errstate(invalid="ignore"):
+        fullness = np.abs(np.linalg.det(sides / np.linalg.norm(sides, axis=2, keepdims=True)))
+    _refuse(mesh, ~(fullness > 1e-10), "have zero size", "Merge duplicate points, or remesh.")
+
+
+def check_rectangular(mesh: Mesh) -> None:
+    """M^G and M^J exist on quadrilaterals and hexahedra only if their angles are right."""
+    if mesh.ufl_cell().is_simplex:
+        return
+    vertices, sides, dim = _vertices(mesh), _sides(mesh), mesh.topology.dim
+    corners = np.arange(2**dim)[:, None] >> np.arange(dim) & 1
+    lengths = np.linalg.norm(sides, axis=2)
+    warp = np.abs(vertices - vertices[:, :1] - corners @ sides).max(axis=(1, 2))
+    unit = sides / lengths[:, :, None]
+    skew = np.abs(unit @ unit.transpose(0, 2, 1) - np.eye(dim)).max(axis=(1, 2))
+    _refuse(
+        mesh,
+        np.maximum(warp / lengths.min(axis=1), skew) > 1e-6,
+        "are not rectangular, so the G and J mobilities cannot be built on them",
+        'Remesh with simplices, or use scheme.name = "M0".',
+    )
+
+
+def check_edges(graph: Graph) -> None:
+    """The bounds need every edge weight to be non-negative: in 2D, a Delaunay mesh."""
+    comm, (i, j) = graph.comm, graph.edges.T
+    counted = (j < graph.owned) | (graph.numbers[i] < graph.numbers[j])
+    total = comm.allreduce(int(counted.sum()))
+    bad = comm.allreduce(int((counted & (graph.weights < 0)).sum()))
+    if not bad:
+        return
+    x = graph.space.tabulate_dof_coordinates()[:, : graph.space.mesh.topology.dim]
+    middles = np.column_stack([0.5 * (axis[i] + axis[j]) for axis in map(graph.extend, x.T)])
+    worst = np.argsort(graph.weights)[:1]
+    _, where = min(comm.allreduce([(graph.weights[e], _point(middles[e])) for e in worst]))
+    problem = (
+        f"{bad} of the mesh's {total} edges break the Delaunay condition that the bounds on phi "
+        f"need; the worst is at {where}."
+    )
+    remedy = (
+        "Remesh so that the two angles facing an edge add up to at most 180 degrees, and none "
+        "facing the boundary is obtuse (in Gmsh, Mesh.Algorithm = 6 and a smaller size there)."
+    )
+    if graph.space.mesh.topology.dim == 3:
+        remedy = "Remesh without obtuse dihedral angles, for instance with rectangular hexahedra."
+    if bad > max(_MOST_CLOSED * total, 4):
+        raise InputError(f"{problem} That is too many to work around. {remedy}")
+    _warn(
+        comm,
+        f"{problem} These edges carry no flux, so mass and the energy law hold, but the bounds "
+        f"are no longer proved. {remedy}",
+    )
+
+
+def check_resolution(mesh: Mesh, width: float) -> None:
+    dim = mesh.topology.dim
+    diameters = mesh.h(dim, np.arange(mesh.topology.index_map(dim).size_local, dtype=np.int32))
+    h = mesh.comm.allreduce(float(diameters.max(initial=0.0)), MPI.MAX) / dim**0.5
+    if h > 1.6 * width:
+        _warn(
+            mesh.comm,
+            f"the mesh is too coarse for the interface: its cells are up to {h:.3g} wide, and eta "
+            f"is {width:.3g}. Interfaces may stick to the mesh. Refine it until h <= eta.",
+        )
+
+
+def _vertices(mesh: Mesh) -> Floats:
+    dim = mesh.topology.dim
+    owned = mesh.topology.index_map(dim).size_local
+    return mesh.geometry.x[:, :dim][mesh.geometry.dofmaps[0][:owned]]
+
+
+def _sides(mesh: Mesh) -> Floats:
+    """The edge vectors from each cell's first vertex."""
+    vertices, dim = _vertices(mesh), mesh.topology.dim
+    neighbours = np.arange(1, dim + 1) if mesh.ufl_cell().is_simplex else 2 ** np.arange(dim)
+    return vertices[:, neighbours] - vertices[:, :1]
+
+
+def _refuse(mesh: Mesh, bad: np.ndarray, fault: str, remedy: str) -> None:
+    count = mesh.comm.allreduce(int(bad.sum()))
+    if count:
+        where = mesh.comm.allreduce([_point(v.mean(axis=0)) for v in _vertices(mesh)[bad][:1]])
+        raise InputError(f"{count} of the mesh's cells {fault}; one is at {where[0]}. {remedy}")
+
+
+def _point(x: Floats) -> str:
+    return "(" + ", ".join(f"{value:.4g}" for value in x) + ")"
+
+
+def _warn(comm: MPI.Comm, message: str) -> None:
+    if comm.rank == 0:
+        warnings.warn(message, MeshWarning, stacklevel=4)

@@ -1,0 +1,45 @@
+"""A logarithm and an arctangent that the compiler can vectorise, which libm's it cannot.
+
+Both take a ratio as its two terms, and are accurate to a few units in the last place.
+"""
+
+import math
+
+import numpy as np
+
+from cahnhilliard_fx.jit import inline
+
+_LN2 = math.log(2.0)
+_TAN_PI_8 = math.tan(math.pi / 8)
+
+
+@inline
+def _atanh_series(square: float, pairs: int) -> float:
+    """The sum of square^k / (2k + 1) over k < 2 pairs, as two chains that run side by side."""
+    fourth = square * square
+    even = odd = 0.0
+    for k in range(pairs - 1, -1, -1):
+        even = even * fourth + 1.0 / (4 * k + 1)
+        odd = odd * fourth + 1.0 / (4 * k + 3)
+    return even + square * odd
+
+
+@inline
+def log1p_ratio(gap: float, base: float) -> float:
+    """log(1 + gap / base), for gap >= 0 and base > 0."""
+    top = base + gap
+    bits = np.float64(base).view(np.uint64)
+    # The bit patterns are nearly logarithms, so their difference gives the nearest power of two.
+    octaves = (np.float64(top).view(np.uint64) - bits + np.uint64(1 << 51)) >> np.uint64(52)
+    scaled = float(np.uint64(bits + (octaves << np.uint64(52))).view(np.float64))
+    z = (gap + (base - scaled)) / (top + scaled)
+    return float(np.int32(octaves)) * _LN2 + 2.0 * z * _atanh_series(z * z, 6)
+
+
+@inline
+def atan_ratio(y: float, x: float) -> float:
+    """atan(y / x), for y, x >= 0 and not both zero."""
+    flat, steep = y < _TAN_PI_8 * x, x < _TAN_PI_8 * y
+    turn = 0.0 if flat else (0.5 * math.pi if steep else 0.25 * math.pi)
+    t = (y if flat else (-x if steep else y - x)) / (x if flat else (y if steep else y + x))
+    return turn + t * _atanh_series(-t * t, 10)

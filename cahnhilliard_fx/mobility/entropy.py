@@ -1,0 +1,96 @@
+"""What G_eps and J_eps have in common.
+
+Each is an entropy H with H'' = M_eps^(-1/power): power is 1 for G and 2 for J. The mobility of an
+edge whose ends hold a and b is ((a - b) / (H'(a) - H'(b)))^power.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cahnhilliard_fx.arrays import Floats, Indices
+from cahnhilliard_fx.jit import inline, kernel
+from cahnhilliard_fx.phase import difference
+
+BLOCK = 256
+"""Edges gathered at a time, so that the arithmetic on them is contiguous and stays in cache."""
+
+
+@dataclass(frozen=True)
+class Entropy(ABC):
+    epsilon: float
+    power: ClassVar[int]
+
+    @abstractmethod
+    def values(self, phase: Floats) -> Floats:
+        """H_eps at each node."""
+
+    @abstractmethod
+    def slopes(self, phase: Floats) -> Floats:
+        """H_eps' at each node."""
+
+    def curvatures(self, phase: Floats) -> Floats:
+        """H_eps'' at each node."""
+        return self.nodal_mobility(phase) ** (-1.0 / self.power)
+
+    def nodal_mobility(self, phase: Floats) -> Floats:
+        """M_eps at each node."""
+        near = np.maximum(np.minimum(phase[:, 0], phase[:, 1]), self.epsilon)
+        return near * (1.0 - near)
+
+    @abstractmethod
+    def edge_mobility(self, phase: Floats, edges: Indices, out: Floats) -> None:
+        """The mobility of each of the (n, 2) edges. Both solvers take it from here."""
+
+    def edge_derivatives(self, phase: Floats, edges: Indices, mobility: Floats) -> Floats:
+        """The (n, 2) derivatives of the edges' mobility with respect to s at their two ends."""
+        return _edge_derivatives(phase, edges, mobility, self.epsilon, self.power)
+
+
+@inline
+def truncate(p: float, q: float, epsilon: float) -> tuple[float, float]:
+    """The pair for the nearest s in [epsilon, 1 - epsilon]."""
+    return max(min(p, 1.0 - epsilon), epsilon), max(min(q, 1.0 - epsilon), epsilon)
+
+
+@inline
+def gather(phase: Floats, edges: Indices, ends: Floats) -> None:
+    for k in range(len(edges)):
+        i, j = edges[k, 0], edges[k, 1]
+        ends[4 * k], ends[4 * k + 1] = phase[i, 0], phase[i, 1]
+        ends[4 * k + 2], ends[4 * k + 3] = phase[j, 0], phase[j, 1]
+
+
+@inline
+def split_edge(ends: Floats, k: int, epsilon: float) -> tuple[float, ...]:
+    """Cut gathered edge k at epsilon and 1 - epsilon.
+
+    Returns its lengths outside and inside the cuts, and p and q at the low and the high end of
+    the inside part. H'(b) - H'(a) is then a sum of positive terms, in which nothing cancels.
+    """
+    pa, qa, pb, qb = ends[4 * k], ends[4 * k + 1], ends[4 * k + 2], ends[4 * k + 3]
+    outside = abs(min(pa, epsilon) - min(pb, epsilon)) + abs(min(qa, epsilon) - min(qb, epsilon))
+    p_low, q_low = truncate(min(pa, pb), max(qa, qb), epsilon)
+    p_high, q_high = truncate(max(pa, pb), min(qa, qb), epsilon)
+    return outside, difference(p_high, q_high, p_low, q_low), p_low, q_low, p_high, q_high
+
+
+@kernel
+def _edge_derivatives(
+    phase: Floats, edges: Indices, mobility: Floats, epsilon: float, power: int
+) -> Floats:
+    out = np.empty((len(edges), 2))
+    for e in range(len(edges)):
+        for end in range(2):
+            i, j = edges[e, end], edges[e, 1 - end]
+            p, q = truncate(phase[i, 0], phase[i, 1], epsilon)
+            gap = difference(phase[i, 0], phase[i, 1], phase[j, 0], phase[j, 1])
+            if abs(gap) > 1e-5 * min(p, q):
+                ratio = mobility[e] / (p * q)
+                ratio = ratio if power == 1 else np.sqrt(ratio)
+                out[e, end] = power * mobility[e] * (1.0 - ratio) / gap
+            else:  # the quotient above cancels; its limit is half of M_eps'
+                out[e, end] = 0.5 * (q - p) if min(p, q) > epsilon else 0.0
+    return out

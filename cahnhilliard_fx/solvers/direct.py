@@ -1,0 +1,62 @@
+"""Sparse LU from PETSc."""
+
+from petsc4py import PETSc
+
+
+def lu_solver(matrix: PETSc.Mat, banded: bool = False) -> PETSc.KSP:
+    """MUMPS, which pivots and scales; or for a `banded` matrix on one rank, PETSc's own LU."""
+    ksp = PETSc.KSP().create(matrix.comm)
+    ksp.setOperators(matrix)
+    ksp.setType("preonly")
+    pc = ksp.getPC()
+    pc.setType("lu")
+    if banded and matrix.comm.size == 1:
+        pc.setFactorOrdering("natural")
+        pc.setFactorPivot(zeropivot=0.0)
+    elif PETSc.Sys.hasExternalPackage("mumps"):
+        pc.setFactorSolverType("mumps")
+        pc.setFactorSetUpSolverType()
+        pc.getFactorMatrix().setMumpsIcntl(14, 100)  # room for the fill that pivoting adds
+    ksp.setFromOptions()
+    return ksp
+
+
+class LaggedLU:
+    """For a matrix that changes a little at a time: old factors are corrected by iteration, and
+    renewed when that gets slow.
+
+    All of a run's matrices hold the same mass balance in their column sums, so every iterate keeps
+    the mass exactly, however early the iteration stops.
+    """
+
+    def __init__(self, matrix: PETSc.Mat) -> None:
+        self._matrix = matrix
+        self._ksp = lu_solver(matrix)
+        self._defect, self._correction = matrix.createVecs()
+        self._exact, self._usable = False, False
+
+    def matrix_changed(self) -> None:
+        self._exact = False
+
+    def solve(self, rhs: PETSc.Vec, out: PETSc.Vec) -> bool:
+        """Whether it succeeded."""
+        if self._usable and not self._exact and self._solve_with_old_factors(rhs, out):
+            return True
+        self._ksp.getPC().setReusePreconditioner(self._exact)
+        self._ksp.solve(rhs, out)
+        self._exact = self._usable = self._ksp.getConvergedReason() > 0
+        if not self._usable:
+            self._ksp = lu_solver(self._matrix)  # a failed factorisation is not tried again
+        return self._usable
+
+    def _solve_with_old_factors(self, rhs: PETSc.Vec, out: PETSc.Vec) -> bool:
+        self._ksp.getPC().setReusePreconditioner(True)
+        self._ksp.solve(rhs, out)
+        for _ in range(3):
+            self._matrix.mult(out, self._defect)
+            self._defect.aypx(-1.0, rhs)
+            self._ksp.solve(self._defect, self._correction)
+            out.axpy(1.0, self._correction)
+            if self._correction.norm() <= 1e-2 * out.norm():
+                return True
+        return False

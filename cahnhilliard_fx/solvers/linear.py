@@ -1,0 +1,102 @@
+"""Newton's linear systems: each by the cheapest of PETSc's solvers that can manage it."""
+
+from functools import cached_property
+
+import numpy as np
+from petsc4py import PETSc
+
+from cahnhilliard_fx.arrays import Floats
+from cahnhilliard_fx.parallel import reduce
+from cahnhilliard_fx.solvers.direct import lu_solver
+from cahnhilliard_fx.solvers.edge_equations import EdgeEquations
+from cahnhilliard_fx.solvers.jacobian import Jacobian
+from cahnhilliard_fx.solvers.preconditioner import FactoredMultigrid
+
+import os
+_STIFF = float(os.environ.get("STIFF", 500.0))
+"""Past this diagonal, multigrid repays its cost."""
+
+
+class LinearSolver:
+    """LU in 1D. Otherwise Jacobi for mild steps and multigrid for stiff ones, with LU behind."""
+
+    def __init__(self, equations: EdgeEquations, jacobian: Jacobian) -> None:
+        self._graph, self._equation, self._jacobian = equations.graph, equations.equation, jacobian
+        self._banded = self._graph.space.mesh.topology.dim == 1
+        self._rhs = PETSc.Vec().createMPI((self._graph.owned, None), comm=self._graph.comm)
+        self._out, self._product = self._rhs.duplicate(), self._rhs.duplicate()
+        self._curvature = 2.0 * self._equation.density.spinodal_curvature()
+        self._stiffness = self._multigrid_stiffness = 0.0
+        self._multigrid_age = 0
+        self.iterations = self.solves = self.factorisations = 0
+
+    def matrix_changed(self) -> None:
+        jacobian = self._jacobian
+        diffusive = np.abs(jacobian.diagonal - jacobian.drain[: self._graph.owned])
+        self._stiffness = reduce(self._graph.comm, maxima=[diffusive.max(initial=0.0)])[0]
+        self._column_scale = np.maximum(diffusive, 1.0) / np.maximum(jacobian.diagonal, 1.0)
+        self._nearly_pure = np.flatnonzero(diffusive < 1.5)
+
+    def solve(self, rhs: Floats, rtol: float, direct: bool) -> Floats | None:
+        self._rhs.array[:] = rhs
+        self.solves += 1
+        if not (direct or self._banded):
+            ksp = self._multigrid_solver() if self._stiffness > _STIFF else self._jacobi
+            ksp.setTolerances(rtol=rtol)
+            ksp.solve(self._rhs, self._out)
+            self.iterations += ksp.getIterationNumber()
+            if ksp.getConvergedReason() > 0:
+                return self._polished(rhs)
+        self.factorisations += 1
+        self._lu.solve(self._rhs, self._out)
+        if self._lu.getConvergedReason() > 0:
+            return self._out.array_r.copy()
+        del self._lu  # a failed factorisation is not tried again
+        return None
+
+    def _polished(self, rhs: Floats) -> Floats:
+        """Krylov methods see only absolute errors, but a nearly pure node needs a small relative
+        one. Its row is all but diagonal, so Jacobi sweeps give it that."""
+        rows = self._nearly_pure
+        for _ in range(2 if self._equation.degenerate else 0):
+            self._jacobian.matrix.mult(self._out, self._product)
+            defect = rhs[rows] - self._product.array_r[rows]
+            self._out.array[rows] += defect / np.maximum(self._jacobian.diagonal[rows], 1.0)
+        return self._out.array_r.copy()
+
+    def _multigrid_solver(self) -> PETSc.KSP:
+        factors = self._gmres.getPC().getPythonContext()
+        self._multigrid_age += 1
+        if self._multigrid_age > 10 or not 0.6 < self._multigrid_stiffness / self._stiffness < 1.6:
+            factors.update(self._jacobian.conductance, self._equation.kappa, self._curvature)
+            self._multigrid_age, self._multigrid_stiffness = 0, self._stiffness
+        factors.scale_columns(self._column_scale)
+        return self._gmres
+
+    @cached_property
+    def _lu(self) -> PETSc.KSP:
+        return lu_solver(self._jacobian.matrix, self._banded)
+
+    @cached_property
+    def _jacobi(self) -> PETSc.KSP:
+        ksp = self._krylov("bcgs", 500)
+        ksp.getPC().setType("jacobi")
+        ksp.setFromOptions()
+        return ksp
+
+    @cached_property
+    def _gmres(self) -> PETSc.KSP:
+        ksp = self._krylov("gmres", 200)
+        ksp.setGMRESRestart(50)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(FactoredMultigrid(self._graph))
+        ksp.setFromOptions()
+        return ksp
+
+    def _krylov(self, kind: str, most: int) -> PETSc.KSP:
+        ksp = PETSc.KSP().create(self._graph.comm)
+        ksp.setOperators(self._jacobian.matrix)
+        ksp.setType(kind)
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        ksp.setTolerances(atol=0.0, max_it=most)
+        return ksp

@@ -1,0 +1,155 @@
+"""The paper's Picard iteration, on the UFL forms and PETSc."""
+
+import math
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.fem import petsc
+from petsc4py import PETSc
+
+from cahnhilliard_fx.arrays import Floats
+from cahnhilliard_fx.forms import Forms
+from cahnhilliard_fx.phase import differences, shifted
+from cahnhilliard_fx.solvers.direct import LaggedLU
+from cahnhilliard_fx.solvers.step import NotConverged, Solution, Step
+
+_MOST_ITERATIONS = 200
+
+
+class Picard:
+    """Freeze the mobility and the potential at the last iterate, solve for (s, nu), and repeat.
+
+    Each linear problem is solved for the *change* in the iterate, so that its round-off, and the
+    mass lost to it, shrink with the change. With `fallbacks`, a step that fails is tried again
+    with the potential linearised rather than frozen, which cures the divergence at large dt.
+    """
+
+    def __init__(self, forms: Forms, tolerance: float, fallbacks: bool) -> None:
+        self._forms, self._tolerance, self._graph = forms, tolerance, forms.graph
+        self.iterations, self.may_split = 0, fallbacks
+        self.remedy = (
+            'Reduce time.dt, or use the G or J scheme at mu_degree = 1 with solver.method = "auto".'
+        )
+        self._linearise = False
+        self._nu, self._change = fem.Function(forms.mu_space), fem.Function(forms.space)
+        self._dt, self._curved, self._concave_share = (forms.constant(0) for _ in range(3))
+        self._nu_unit, self._row_unit = self._units()
+        self._compile(fallbacks)
+        self._matrix = petsc.create_matrix(self._operator)
+        self._rhs = petsc.create_vector([forms.space, forms.mu_space], kind="mpi")
+        self._update = self._matrix.createVecRight()
+        self._lu = LaggedLU(self._matrix)
+        self._assembled_for: float | None = None
+
+    def solve(self, step: Step, guess: Floats) -> Solution:
+        nu = self._nu.x.array.copy()
+        try:
+            return self._iterate(step, self._with_mass_of(step.base, guess))
+        except NotConverged:
+            self._nu.x.array[:] = nu
+            raise
+
+    def rescue(self, step: Step) -> Solution:
+        self._linearise = self.may_split
+        return self.solve(step, step.base)
+
+    def _units(self) -> tuple[float, float]:
+        """Units for nu and for the equations, from the domain's length. They are 1 for the paper.
+
+        The stopping rule adds the norms of phi and mu, so it needs them to hold in any units.
+        """
+        comm, x = self._graph.comm, self._forms.mesh.geometry.x
+        length = max(
+            comm.allreduce(axis.max(initial=-np.inf), MPI.MAX)
+            - comm.allreduce(axis.min(initial=np.inf), MPI.MIN)
+            for axis in x.T
+        )
+        return self._forms.equation.kappa / length**2, self._graph.volume
+
+    def _compile(self, fallbacks: bool) -> None:
+        forms, equation = self._forms, self._forms.equation
+        s, v = ufl.TrialFunction(forms.space), ufl.TestFunction(forms.space)
+        nu, w = ufl.TrialFunction(forms.mu_space), ufl.TestFunction(forms.mu_space)
+        # The unknown is nu in its unit, and both equations are divided by the volume.
+        unit = forms.constant(self._nu_unit)
+        v, w = v / (unit * forms.constant(self._row_unit)), w / forms.constant(self._row_unit)
+        kappa, rate = forms.constant(equation.kappa), self._dt * forms.constant(equation.diffusivity)
+
+        stiffness = forms.stiffness(kappa * s, v)
+        if fallbacks:
+            stiffness += forms.bulk_curvature(self._curved * s, v, self._concave_share)
+        operator = [
+            [-stiffness, forms.mass(unit * nu, v)],
+            [forms.mass(s, w), forms.flux(rate * unit * nu, w)],
+        ]
+        defect = [
+            forms.stiffness(kappa * forms.p, v) + forms.bulk_force(v) - forms.mass(self._nu, v),
+            -forms.mass(self._change, w) - forms.flux(rate * self._nu, w),
+        ]
+        self._operator = [[forms.compile(block) for block in row] for row in operator]
+        self._defect = [forms.compile(row) for row in defect]
+        self._grams = [self._gram(forms.space), self._gram(forms.mu_space)]
+
+    def _gram(self, space: fem.FunctionSpace) -> tuple[PETSc.Mat, PETSc.Vec, PETSc.Vec]:
+        form = ufl.TrialFunction(space) * ufl.TestFunction(space) * ufl.dx
+        matrix = petsc.assemble_matrix(self._forms.compile(form))
+        matrix.assemble()
+        return matrix, *matrix.createVecs()
+
+    def _norm(self, s: Floats, nu: Floats) -> float:
+        """The L2 x L2 norm, of the owned coefficients."""
+        total = 0.0
+        for (matrix, x, y), values in zip(self._grams, (s, nu), strict=True):
+            x.array[:] = values
+            matrix.mult(x, y)
+            total += x.dot(y)
+        return math.sqrt(max(total, 0.0))
+
+    def _with_mass_of(self, base: Floats, guess: Floats) -> Floats:
+        """The guess moved onto the step's mass, which every iterate then keeps."""
+        graph, owned = self._graph, self._graph.owned
+        excess = graph.comm.allreduce(graph.mass[:owned] @ differences(guess, base)[:owned])
+        return graph.extend(shifted(guess, np.full(graph.size, -excess / graph.volume)))
+
+    def _iterate(self, step: Step, phase: Floats) -> Solution:
+        owned, nu = self._graph.owned, self._nu.x
+        best = math.inf
+        for iteration in range(_MOST_ITERATIONS):
+            self.iterations += 1
+            self._assemble(step, phase)
+            if not self._lu.solve(self._rhs, self._update):
+                break
+            ds, dnu = np.split(self._update.array_r, [owned])
+            phase = shifted(phase, self._graph.extend(ds))
+            nu.array[: len(dnu)] += self._nu_unit * dnu
+            nu.scatter_forward()
+            size = self._norm(phase[:owned, 0], nu.array[: len(dnu)] / self._nu_unit)
+            change = self._norm(ds, dnu)
+            if change <= self._tolerance * size < math.inf:
+                return Solution(phase, nu.array.copy())
+            if not size < 1e100 or (iteration > 30 and change > 0.1 * size):
+                break
+            best = min(best, change / size)
+        raise NotConverged(best)
+
+    def _assemble(self, step: Step, phase: Floats) -> None:
+        forms = self._forms
+        forms.load(phase, step.lagged)
+        if forms.tensor is not None:
+            forms.tensor.update(phase)
+        self._change.x.array[:] = differences(phase, step.base)[: len(self._change.x.array)]
+        self._dt.value = step.dt
+        self._curved.value, self._concave_share.value = self._linearise, not step.split
+        if forms.equation.degenerate or self._linearise or self._assembled_for != step.dt:
+            self._matrix.zeroEntries()
+            petsc.assemble_matrix(self._matrix, self._operator)
+            self._matrix.assemble()
+            self._lu.matrix_changed()
+            self._assembled_for = step.dt
+        with self._rhs.localForm() as local:
+            local.zeroEntries()
+        petsc.assemble_vector(self._rhs, self._defect)
+        self._rhs.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
