@@ -11,6 +11,7 @@ from dolfinx import fem, la
 from cahnhilliard_fx.arrays import Floats, Indices
 from cahnhilliard_fx.forms import Forms
 from cahnhilliard_fx.jit import inline, kernel
+from cahnhilliard_fx.meshes.geometry import cell_sides, determinants
 from cahnhilliard_fx.meshes.graph import owned_entries
 
 
@@ -116,10 +117,8 @@ class _Quartic(_Assembled):
     def __init__(self, forms: Forms, height: float) -> None:
         super().__init__(forms)
         mesh, dim = forms.mesh, forms.mesh.topology.dim
-        owned = mesh.topology.index_map(dim).size_local
-        vertices = mesh.geometry.x[:, :dim][mesh.geometry.dofmaps[0][:owned]]
-        volumes = np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1])) / math.factorial(dim)
-        self._cells = forms.space.dofmap.list[:owned].astype(np.uint32).ravel()
+        volumes = np.abs(determinants(cell_sides(mesh))) / math.factorial(dim)
+        self._cells = forms.space.dofmap.list[: len(volumes)].astype(np.uint32).ravel()
         self._scales = height * volumes
         # A tuple's length is part of its type, so the kernels' vertex loops are unrolled.
         self._vertices = tuple(range(dim + 1))
@@ -185,5 +184,7 @@ def _quartic_force(
         for k in range(count):
             u = phase[cell[k], 0] - 0.5
             cubic = h3 + u * (h2 + u * (h1 + u))
-            load[cell[k]] += scales[c] * (fourth * cubic - 0.5 * second * (total + lagged[cell[k], 0]))
+            load[cell[k]] += scales[c] * (
+                fourth * cubic - 0.5 * second * (total + lagged[cell[k], 0])
+            )
     return load

@@ -90,3 +90,9 @@ def settle(settings: object, **values: object) -> None:
     """Store checked values in a frozen dataclass, from its __post_init__."""
     for name, value in values.items():
         object.__setattr__(settings, name, value)
+
+
+def kinds(**arguments: tuple[object, type]) -> None:
+    for name, (value, kind) in arguments.items():
+        if not isinstance(value, kind):
+            raise InputError(f"{name} must be a {kind.__name__}(...), not {value!r}.")

@@ -63,7 +63,9 @@ def reduction[F: Callable[..., Any]](function: F) -> F:
 
 def inline[F: Callable[..., Any]](function: F) -> F:
     """Compile a scalar helper into the kernels that call it."""
-    return cast(F, numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})(function))
+    return cast(
+        F, numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})(function)
+    )
 
 
 def compile_form(form: ufl.Form, comm: MPI.Comm) -> fem.Form:

@@ -1,11 +1,16 @@
 """Keeping the ranks in step: shared failures and shared numbers."""
 
+import os
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from cahnhilliard_fx.errors import InputError
 
@@ -41,3 +46,21 @@ def reduce(
     comm.Allgather(np.array(mine, dtype=np.float64), table)
     count = len(sums)
     return table[:, :count].sum(axis=0).tolist() + table[:, count:].max(axis=0).tolist()
+
+
+@cache
+def prepare_ranks() -> None:
+    """Defuse two habits of Python under MPI, once a process."""
+    if MPI.COMM_WORLD.size == 1:
+        return
+    # BLAS would start a thread per core on every rank.
+    if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & set(os.environ):
+        threadpool_limits(1)
+    report = sys.excepthook
+
+    def report_and_abort(*error: Any) -> None:
+        report(*error)
+        sys.stderr.flush()
+        MPI.COMM_WORLD.Abort(1)  # or the other ranks would wait for this one for ever
+
+    sys.excepthook = report_and_abort

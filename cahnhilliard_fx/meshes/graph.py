@@ -44,7 +44,9 @@ class Graph:
         real = weights**2 > _ROUND_OFF**2 * self.diagonal[rows] * self.diagonal[columns]
         self.edges = np.column_stack([rows[real], columns[real]]).astype(np.uint32)
         self.weights = weights[real]
-        self.flux_weights = np.maximum(self.weights, 0.0) if (weights[real] < 0).any() else self.weights
+        self.flux_weights = (
+            np.maximum(self.weights, 0.0) if (weights[real] < 0).any() else self.weights
+        )
         """A negative weight times a varying mobility could raise the energy: close those edges."""
 
     def extend(self, values: Floats) -> Floats:

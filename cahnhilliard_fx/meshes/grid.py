@@ -15,8 +15,7 @@ from cahnhilliard_fx import checks
 from cahnhilliard_fx.arrays import Floats, Indices
 from cahnhilliard_fx.errors import InputError
 from cahnhilliard_fx.meshes.memory import check_fits
-
-CELLS = {1: ("interval",), 2: ("triangle", "quadrilateral"), 3: ("tetrahedron", "hexahedron")}
+from cahnhilliard_fx.shapes import SHAPES
 
 # How one brick is cut into cells, as DOLFINx cuts it. Bit k of a corner is its step along axis k.
 _CENTRE = 4
@@ -54,19 +53,21 @@ def grid(
     "right" (the default), "left" or "crossed". One `size` or `periodic` stands for every axis.
     """
     counts = tuple(checks.whole("mesh.cells", n, 1) for n in checks.several(cells))
-    if len(counts) not in CELLS:
+    if len(counts) not in (1, 2, 3):
         raise InputError(f"mesh.cells must hold 1, 2 or 3 counts, not {len(counts)}.")
     sizes = tuple(checks.magnitude("mesh.size", x) for x in _per_axis("size", size, counts))
     wraps = tuple(checks.flag("mesh.periodic", x) for x in _per_axis("periodic", periodic, counts))
     if any(wrap and n < 3 for wrap, n in zip(wraps, counts, strict=True)):
         raise InputError("a periodic axis needs 3 cells or more: raise mesh.cells.")
-    kinds = CELLS[len(counts)]
+    kinds = [name for name, shape in SHAPES.items() if shape.dim == len(counts)]
     cell = kinds[0] if cell is None else checks.choice(f"mesh.cell in {len(counts)}D", cell, kinds)
     if cell == "triangle":
         diagonal = "right" if diagonal is None else diagonal
         diagonal = checks.choice("mesh.diagonal", diagonal, ("right", "left", "crossed"))
-    elif diagonal is not None:
+    elif diagonal not in (None, "right"):
         raise InputError(f"mesh.diagonal is for triangles, not for a {cell} mesh: remove it.")
+    else:
+        diagonal = None
 
     lattice = _Lattice(counts, sizes, wraps, diagonal or cell)
     check_fits(comm, math.prod(n + 1 for n in counts), lattice.cells)

@@ -44,7 +44,7 @@ class Numbering:
     def __init__(self, space: fem.FunctionSpace) -> None:
         self.mesh = space.mesh
         self.comm = comm = self.mesh.comm
-        self._space = space
+        self.space, self.owned = space, space.dofmap.index_map.size_local
         numbers, self.size = _without_gaps(comm, self.mesh.geometry.input_global_indices)
         self._numbers = numbers
         self._points = _Route(comm, numbers, self.size)
@@ -55,7 +55,7 @@ class Numbering:
 
     def to_slab(self, owned: Floats) -> Floats:
         """This rank's slab of a field that is given at the nodes this rank owns."""
-        field = fem.Function(self._space)
+        field = fem.Function(self.space)
         field.x.array[: len(owned)] = owned
         field.x.scatter_forward()
         return self._points.send(field.x.array[self._node])
@@ -79,11 +79,11 @@ class Numbering:
         return self._numbers[self.mesh.geometry.dofmaps[0][:owned]]
 
     def _home_numbers(self) -> Indices:
-        negated = fem.Function(self._space).x  # petsc4py reduces by maximum, not by minimum
+        negated = fem.Function(self.space).x  # petsc4py reduces by maximum, not by minimum
         negated.array[:] = -self.size
         np.maximum.at(negated.array, self._node, -self._numbers)
         negated.petsc_vec.ghostUpdate(PETSc.InsertMode.MAX_VALUES, PETSc.ScatterMode.REVERSE)
-        return -negated.array[: self._space.dofmap.index_map.size_local].astype(np.int64)
+        return -negated.array[: self.owned].astype(np.int64)
 
 
 def _without_gaps(comm: MPI.Comm, numbers: Indices) -> tuple[Indices, int]:

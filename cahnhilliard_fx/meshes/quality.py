@@ -4,13 +4,16 @@ import warnings
 
 from mpi4py import MPI
 
+import basix
 import numpy as np
+from dolfinx import la
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.arrays import Floats
 from cahnhilliard_fx.errors import InputError, MeshWarning
 from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.grid import CELLS
+from cahnhilliard_fx.meshes.geometry import cell_sides, cell_vertices, determinants
+from cahnhilliard_fx.shapes import SHAPES
 
 _MOST_CLOSED = 0.1
 """Past this share of closed edges the mobility is wrong throughout, not in a few spots."""
@@ -21,7 +24,7 @@ def check_cells(mesh: Mesh) -> None:
     if not isinstance(mesh, Mesh):
         raise InputError(f"mesh must be a DOLFINx mesh, as grid() makes, not {mesh!r}.")
     dim, cell = mesh.topology.dim, mesh.topology.cell_name()
-    if cell not in CELLS.get(dim, ()):
+    if cell not in SHAPES:
         raise InputError(f"a mesh of {cell} cells is not supported: use simplices or boxes.")
     if mesh.geometry.dim != dim:
         raise InputError(
@@ -30,17 +33,21 @@ def check_cells(mesh: Mesh) -> None:
         )
     if mesh.geometry.cmaps[0].degree != 1 or mesh.geometry.x.dtype != np.float64:
         raise InputError("the mesh must have straight, first-order cells with float64 coordinates.")
-    sides = _sides(mesh)
+    if "cells" in getattr(mesh, "settings", {}):
+        return  # a grid is sound by construction
+    sides = cell_sides(mesh)
     with np.errstate(invalid="ignore"):
-        fullness = np.abs(np.linalg.det(sides / np.linalg.norm(sides, axis=2, keepdims=True)))
+        fullness = np.abs(determinants(sides / np.linalg.norm(sides, axis=2, keepdims=True)))
     _refuse(mesh, ~(fullness > 1e-10), "have zero size", "Merge duplicate points, or remesh.")
+    _refuse(mesh, _twisted(mesh), "are inverted or not convex", "Remesh there.")
+    _refuse(mesh, _overlapping(mesh), "are inverted, or overlap a neighbour", "Remesh there.")
 
 
 def check_rectangular(mesh: Mesh) -> None:
     """M^G and M^J exist on quadrilaterals and hexahedra only if their angles are right."""
     if mesh.ufl_cell().is_simplex:
         return
-    vertices, sides, dim = _vertices(mesh), _sides(mesh), mesh.topology.dim
+    vertices, sides, dim = cell_vertices(mesh), cell_sides(mesh), mesh.topology.dim
     corners = np.arange(2**dim)[:, None] >> np.arange(dim) & 1
     lengths = np.linalg.norm(sides, axis=2)
     warp = np.abs(vertices - vertices[:, :1] - corners @ sides).max(axis=(1, 2))
@@ -97,23 +104,44 @@ def check_resolution(mesh: Mesh, width: float) -> None:
         )
 
 
-def _vertices(mesh: Mesh) -> Floats:
-    dim = mesh.topology.dim
-    owned = mesh.topology.index_map(dim).size_local
-    return mesh.geometry.x[:, :dim][mesh.geometry.dofmaps[0][:owned]]
+def _twisted(mesh: Mesh) -> np.ndarray:
+    """The quadrilaterals or hexahedra whose Jacobian changes sign between their corners."""
+    vertices, bits = cell_vertices(mesh), 2 ** np.arange(mesh.topology.dim)
+    if mesh.ufl_cell().is_simplex:
+        return np.zeros(len(vertices), dtype=bool)
+    corners = np.arange(vertices.shape[1])[:, None]
+    signs = np.sign(determinants(vertices[:, corners | bits] - vertices[:, corners & ~bits]))
+    return np.ptp(signs, axis=1) > 0
 
 
-def _sides(mesh: Mesh) -> Floats:
-    """The edge vectors from each cell's first vertex."""
-    vertices, dim = _vertices(mesh), mesh.topology.dim
-    neighbours = np.arange(1, dim + 1) if mesh.ufl_cell().is_simplex else 2 ** np.arange(dim)
-    return vertices[:, neighbours] - vertices[:, :1]
+def _overlapping(mesh: Mesh) -> np.ndarray:
+    """The cells that lie on the same side of a facet as their neighbour across it.
+
+    The order of a cell's vertices says nothing: DOLFINx's own meshes wind both ways.
+    """
+    dim, vertices = mesh.topology.dim, cell_vertices(mesh)
+    corners = vertices[:, basix.topology(mesh.basix_cell())[dim - 1]]
+    inward = vertices.mean(axis=1, keepdims=True) - corners[:, :, 0]
+    if dim > 1:
+        tangents = np.linalg.qr((corners[:, :, 1:dim] - corners[:, :, :1]).swapaxes(2, 3))[0]
+        inward -= (tangents @ (tangents.swapaxes(2, 3) @ inward[..., None]))[..., 0]
+    inward /= np.linalg.norm(inward, axis=2, keepdims=True)
+
+    mesh.topology.create_entities(dim - 1)
+    facets = mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, corners.shape[1])
+    total = la.vector(mesh.topology.index_map(dim - 1), dim)
+    np.add.at(total.array.reshape(-1, dim), facets[: len(vertices)], inward)
+    total.scatter_reverse(la.InsertMode.add)
+    total.scatter_forward()
+    # The two unit normals of a sound facet cancel.
+    lengths = np.linalg.norm(total.array.reshape(-1, dim), axis=1)
+    return (lengths[facets[: len(vertices)]] > 1.5).any(axis=1)
 
 
 def _refuse(mesh: Mesh, bad: np.ndarray, fault: str, remedy: str) -> None:
     count = mesh.comm.allreduce(int(bad.sum()))
     if count:
-        where = mesh.comm.allreduce([_point(v.mean(axis=0)) for v in _vertices(mesh)[bad][:1]])
+        where = mesh.comm.allreduce([_point(v.mean(axis=0)) for v in cell_vertices(mesh)[bad][:1]])
         raise InputError(f"{count} of the mesh's cells {fault}; one is at {where[0]}. {remedy}")
 
 

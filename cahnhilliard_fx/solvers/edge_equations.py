@@ -1,7 +1,7 @@
 """The G and J schemes at mu_degree 1, as sums over edges. With lumped mass m,
 
-    nu_i = kappa / m_i  sum_j w_ij (s_i - s_j) + f_i(s)
-    r_i  = s_i - base_i + dt D / m_i  sum_j w_ij M_ij(s) (nu_i - nu_j) = 0.
+nu_i = kappa / m_i  sum_j w_ij (s_i - s_j) + f_i(s)
+r_i  = s_i - base_i + dt D / m_i  sum_j w_ij M_ij(s) (nu_i - nu_j) = 0.
 """
 
 from dataclasses import replace
@@ -23,7 +23,9 @@ class EdgeEquations:
 
     def nu(self, phase: Floats, lagged: Floats | None) -> Floats:
         graph, nu = self.graph, self.bulk.force(phase, lagged)
-        _add_laplacian(phase, graph.edges, graph.weights, self.equation.kappa, self.inverse_mass, nu)
+        _add_laplacian(
+            phase, graph.edges, graph.weights, self.equation.kappa, self.inverse_mass, nu
+        )
         graph.update_ghosts(nu)
         return nu
 

@@ -12,8 +12,7 @@ from cahnhilliard_fx.solvers.edge_equations import EdgeEquations
 from cahnhilliard_fx.solvers.jacobian import Jacobian
 from cahnhilliard_fx.solvers.preconditioner import FactoredMultigrid
 
-import os
-_STIFF = float(os.environ.get("STIFF", 500.0))
+_STIFF = 500.0
 """Past this diagonal, multigrid repays its cost."""
 
 
@@ -37,10 +36,10 @@ class LinearSolver:
         self._column_scale = np.maximum(diffusive, 1.0) / np.maximum(jacobian.diagonal, 1.0)
         self._nearly_pure = np.flatnonzero(diffusive < 1.5)
 
-    def solve(self, rhs: Floats, rtol: float, direct: bool) -> Floats | None:
+    def solve(self, rhs: Floats, rtol: float) -> Floats | None:
         self._rhs.array[:] = rhs
         self.solves += 1
-        if not (direct or self._banded):
+        if not self._banded:
             ksp = self._multigrid_solver() if self._stiffness > _STIFF else self._jacobi
             ksp.setTolerances(rtol=rtol)
             ksp.solve(self._rhs, self._out)

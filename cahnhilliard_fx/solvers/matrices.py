@@ -15,7 +15,9 @@ def edge_pattern(graph: Graph) -> tuple[Indices, Indices]:
     return rows, graph.numbers[np.concatenate([nodes, graph.edges[:, ::-1].ravel()])]
 
 
-def coordinate_matrix(graph: Graph, shape: tuple[int, int], rows: Indices, columns: Indices) -> PETSc.Mat:
+def coordinate_matrix(
+    graph: Graph, shape: tuple[int, int], rows: Indices, columns: Indices
+) -> PETSc.Mat:
     """A matrix with `shape` rows and columns a node. Entries in a negative row are left out."""
     sizes = [(count * graph.owned, None) for count in shape]
     matrix = PETSc.Mat().createAIJ(sizes, nnz=0, comm=graph.comm)

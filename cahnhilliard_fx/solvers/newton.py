@@ -20,8 +20,6 @@ from cahnhilliard_fx.solvers.update import confined_update, mass_excess, remove_
 _ULP = float(np.finfo(np.float64).eps)
 _MOST_ITERATIONS = 40
 _LARGEST_UPDATE = 0.5
-import os
-DEBUG=os.environ.get("DEBUG")
 
 
 class Newton:
@@ -29,17 +27,16 @@ class Newton:
     remedy = "Reduce time.dt, raise scheme.epsilon, or refine the mesh until h <= eta."
 
     def __init__(self, forms: Forms, bulk: Bulk, tolerance: float) -> None:
-        self._forms, self._graph, self._tolerance = forms, forms.graph, tolerance
+        self._forms, self._graph, self.tolerance = forms, forms.graph, tolerance
         self._equations = EdgeEquations(forms, bulk)
         self._confined = forms.equation.confined
         self._jacobian = Jacobian(self._equations)
         self.linear = LinearSolver(self._equations, self._jacobian)
         self.iterations = 0
         self._jacobian_for: tuple[float, bool, float] | None = None
-        self.assemblies = 0
 
     def solve(self, step: Step, guess: Floats) -> Solution:
-        return self._iterate(self._equations, step, guess, self._tolerance)
+        return self._iterate(self._equations, step, guess, self.tolerance)
 
     def rescue(self, step: Step) -> Solution:
         """Continuation in epsilon: start from a mobility that barely degenerates."""
@@ -65,6 +62,7 @@ class Newton:
         phase, update, previous = guess.copy(), math.inf, math.inf
         key = (step.dt, step.split, epsilon)
         for iteration in range(_MOST_ITERATIONS + 1):
+            self.iterations += 1
             change, balanced = self._balance_mass(phase, step.base)
             graph.update_ghosts(phase)
             nu, mobility = equations.nu(phase, step.lagged), equations.mobility(phase)
@@ -76,7 +74,6 @@ class Newton:
             pairs = (phase.ravel(), step.base.ravel())
             squares, worst = _finish(residual, rate, equations.inverse_mass, *pairs, *allowance)
             squares, worst = reduce(graph.comm, [squares], [worst])
-            if DEBUG: print(f"  it {iteration} eps {epsilon:.0e} res {math.sqrt(squares):.2e} worst {worst:.2e} upd {update:.2e} abs {absolute:.1e} lin {self.linear.iterations} lu {self.linear.factorisations} min {phase.min():.2e}")
             if not math.isfinite(squares):
                 break
             if balanced and worst <= 1.0:
@@ -89,15 +86,14 @@ class Newton:
             if iteration == _MOST_ITERATIONS:
                 break
 
-            self.iterations += 1
-            if key != self._jacobian_for or (iteration > 0 and worst > 1e-2 * previous) or iteration > 1 or worst > 1e3:
+            # The last Jacobian still serves while the guess is close and converges fast.
+            if key != self._jacobian_for or iteration > 1 or worst > min(1e3, 1e-2 * previous):
                 self._jacobian.assemble(equations, step, phase, nu, mobility)
                 self.linear.matrix_changed()
                 self._jacobian_for = key
-                self.assemblies += 1
             previous = worst
             rtol = min(max(0.1 / worst, 1e-4), 1e-2)
-            direction = self.linear.solve(-residual, rtol, direct=False)
+            direction = self.linear.solve(-residual, rtol)
             if direction is None:
                 break
             update = self._move(phase, direction, epsilon)
@@ -115,7 +111,9 @@ class Newton:
         if abs(excess) <= 1e-4 * _ULP * graph.volume:
             return change, True
         balanced = abs(excess) < 0.5 * capacity
-        remove_excess(pairs, excess / capacity if balanced else math.copysign(0.5, excess), self._confined)
+        remove_excess(
+            pairs, excess / capacity if balanced else math.copysign(0.5, excess), self._confined
+        )
         return change, balanced
 
     def _move(self, phase: Floats, direction: Floats, epsilon: float) -> float:

@@ -2,8 +2,6 @@
 
 import math
 
-from mpi4py import MPI
-
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -12,6 +10,7 @@ from petsc4py import PETSc
 
 from cahnhilliard_fx.arrays import Floats
 from cahnhilliard_fx.forms import Forms
+from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.phase import differences, shifted
 from cahnhilliard_fx.solvers.direct import LaggedLU
 from cahnhilliard_fx.solvers.step import NotConverged, Solution, Step
@@ -28,7 +27,7 @@ class Picard:
     """
 
     def __init__(self, forms: Forms, tolerance: float, fallbacks: bool) -> None:
-        self._forms, self._tolerance, self._graph = forms, tolerance, forms.graph
+        self._forms, self.tolerance, self._graph = forms, tolerance, forms.graph
         self.iterations, self.may_split = 0, fallbacks
         self.remedy = (
             'Reduce time.dt, or use the G or J scheme at mu_degree = 1 with solver.method = "auto".'
@@ -61,12 +60,8 @@ class Picard:
 
         The stopping rule adds the norms of phi and mu, so it needs them to hold in any units.
         """
-        comm, x = self._graph.comm, self._forms.mesh.geometry.x
-        length = max(
-            comm.allreduce(axis.max(initial=-np.inf), MPI.MAX)
-            - comm.allreduce(axis.min(initial=np.inf), MPI.MIN)
-            for axis in x.T
-        )
+        low, high = bounding_box(self._forms.mesh)
+        length = float((high - low).max())
         return self._forms.equation.kappa / length**2, self._graph.volume
 
     def _compile(self, fallbacks: bool) -> None:
@@ -76,7 +71,10 @@ class Picard:
         # The unknown is nu in its unit, and both equations are divided by the volume.
         unit = forms.constant(self._nu_unit)
         v, w = v / (unit * forms.constant(self._row_unit)), w / forms.constant(self._row_unit)
-        kappa, rate = forms.constant(equation.kappa), self._dt * forms.constant(equation.diffusivity)
+        kappa, rate = (
+            forms.constant(equation.kappa),
+            self._dt * forms.constant(equation.diffusivity),
+        )
 
         stiffness = forms.stiffness(kappa * s, v)
         if fallbacks:
@@ -128,7 +126,7 @@ class Picard:
             nu.scatter_forward()
             size = self._norm(phase[:owned, 0], nu.array[: len(dnu)] / self._nu_unit)
             change = self._norm(ds, dnu)
-            if change <= self._tolerance * size < math.inf:
+            if change <= self.tolerance * size < math.inf:
                 return Solution(phase, nu.array.copy())
             if not size < 1e100 or (iteration > 30 and change > 0.1 * size):
                 break

@@ -38,9 +38,12 @@ class FactoredMultigrid:
         for key, value in _MULTIGRID.items():
             if key not in options:
                 options[key] = value
+                options.getString(key)  # or PETSc warns of it at exit, on a mesh with one level
         rows, columns = edge_pattern(graph)
         self._entries = len(rows)
-        self._matrices = [coordinate_matrix(graph, (1, 1), global_rows(graph, rows), columns) for _ in "ab"]
+        self._matrices = [
+            coordinate_matrix(graph, (1, 1), global_rows(graph, rows), columns) for _ in "ab"
+        ]
         self._cycles = [self._cycle(matrix) for matrix in self._matrices]
         self._work, self._mass = self._matrices[0].createVecs()
         self._between = self._work.duplicate()
@@ -76,7 +79,6 @@ class FactoredMultigrid:
 
     def _cycle(self, matrix: PETSc.Mat) -> PETSc.PC:
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-        matrix.setOption(PETSc.Mat.Option.SPD_ETERNAL, True)
         pc = PETSc.PC().create(matrix.comm)
         pc.setOptionsPrefix(_PREFIX)
         pc.setOperators(matrix)

@@ -38,6 +38,7 @@ class StepSolver(Protocol):
 
     iterations: int
     """A running count, failed attempts included."""
+    tolerance: float
     may_split: bool
     remedy: str
 

@@ -34,10 +34,8 @@ def _overshoot(change: float, drain: float, reach: float) -> float:
     b = (1.0 + drain) * reach - target
     root = math.sqrt(b * b + 4.0 * target * reach)
     fall = 2.0 * target * reach / (b + root) if b > 0.0 else 0.5 * (root - b)
-    return -min(fall, -GROW * change)
+    return -min(fall, -100.0 * change)
 
-import os
-GROW = float(os.environ.get("GROW", 100.0))
 
 @kernel
 def confined_update(

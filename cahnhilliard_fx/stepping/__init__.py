@@ -1,0 +1,1 @@
+"""Step control: which steps to ask a solver for, and which of its answers to accept."""

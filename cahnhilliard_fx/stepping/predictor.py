@@ -8,9 +8,9 @@ from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.parallel import reduce
 from cahnhilliard_fx.phase import difference, differences, extrapolated
 from cahnhilliard_fx.solvers.step import Solution
-import os
+
 # The gains that fit the first few increments exactly, then the steady ones.
-_GAINS = [(1.0, 0.0, 0.0), (1.0, 1.0, 0.0), (1.0, 1.5, 1.0), eval(os.environ.get("GAINS","(0.9, 0.6, 0.2)"))]
+_GAINS = [(1.0, 0.0, 0.0), (1.0, 1.0, 0.0), (1.0, 1.5, 1.0), (0.9, 0.6, 0.2)]
 
 
 class Predictor:

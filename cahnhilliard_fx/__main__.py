@@ -1,0 +1,3 @@
+from cahnhilliard_fx.cli import main
+
+raise SystemExit(main())

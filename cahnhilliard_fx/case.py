@@ -1,0 +1,197 @@
+"""Case files. Their keys are the constructors' arguments, so the constructors check the values."""
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from dolfinx.mesh import Mesh
+
+from cahnhilliard_fx import checks, text
+from cahnhilliard_fx.errors import InputError
+from cahnhilliard_fx.initial import InitialCondition, Noise
+from cahnhilliard_fx.meshes.files import read_mesh
+from cahnhilliard_fx.meshes.grid import grid
+from cahnhilliard_fx.model import Model
+from cahnhilliard_fx.output.settings import Output, check_span
+from cahnhilliard_fx.schemes import Scheme
+from cahnhilliard_fx.simulation import Simulation
+from cahnhilliard_fx.solvers import Solver, uses_newton
+from cahnhilliard_fx.stepping.timing import Timing
+
+
+def _arguments(*constructors: Callable[..., Any]) -> list[str]:
+    names = [name for each in constructors for name in inspect.signature(each).parameters]
+    return [name for name in names if name not in ("comm", "directory")]
+
+
+KEYS = {
+    "mesh": _arguments(grid, read_mesh),
+    "model": _arguments(Model),
+    "scheme": _arguments(Scheme),
+    "initial": ["expression", "file", *_arguments(Noise)],
+    "time": [*_arguments(Timing), "end"],
+    "solver": _arguments(Solver),
+    "output": _arguments(Output),
+}
+# A case takes one group from each list. Setting a key on the command line displaces the others.
+_RIVALS = {
+    "mesh": [_arguments(grid), ["file"]],
+    "model": [["eta"], ["barrier"], ["theta", "theta_c"]],
+    "initial": [["expression"], ["file"], ["mean"]],
+}
+
+
+class Case:
+    """A case file, checked as far as it can be without building the mesh. Does not communicate."""
+
+    def __init__(self, path: Path, overrides: Sequence[str], directory: Path) -> None:
+        self._folder = path.parent
+        given = _sections(_parse(path))
+        for override in overrides:
+            _apply(override, given)
+        _require(given, "time", "dt")
+        _require(given, "time", "end")
+        self._mesh = self._mesh_arguments(given)
+        self.output = Output(directory, **given["output"])
+        end = given["time"].pop("end")
+        timing = Timing(**given["time"])
+        self.end = timing.checked_end(end)
+        self._arguments: dict[str, Any] = {
+            "model": Model(**given["model"]),
+            "scheme": Scheme(**given["scheme"]),
+            "initial": self._initial(given),
+            "solver": Solver(**given["solver"]),
+            **vars(timing),
+        }
+        uses_newton(self._arguments["solver"], self._arguments["scheme"])
+        check_span(self.output, self.end)
+
+    def simulation(self, resume: bool = False, overwrite: bool = False) -> Simulation:
+        mesh: Mesh = read_mesh(**self._mesh) if "file" in self._mesh else grid(**self._mesh)
+        return Simulation(
+            mesh, **self._arguments, output=self.output, resume=resume, overwrite=overwrite
+        )
+
+    def _mesh_arguments(self, given: dict[str, dict[str, Any]]) -> dict[str, Any]:
+        mesh = given["mesh"]
+        _require(given, "mesh", "cells", "file")
+        if "file" not in mesh:
+            return mesh
+        if len(mesh) > 1:
+            others = ", ".join(f"mesh.{key}" for key in mesh if key != "file")
+            raise InputError(f"mesh.file gives the whole mesh: remove {others}.")
+        return {"file": self._path("mesh.file", mesh["file"])}
+
+    def _initial(self, given: dict[str, dict[str, Any]]) -> Noise:
+        keys = dict(given["initial"])
+        kind = _require(given, "initial", "mean", "expression", "file")
+        value = keys.pop(kind)
+        readers: dict[str, Callable[[str, Any], Any]] = {
+            "mean": checks.number,
+            "expression": lambda _, expression: str(expression),
+            "file": self._path,
+        }
+        noise = Noise(readers[kind](f"initial.{kind}", value), **{"amplitude": 0.0, **keys})
+        InitialCondition(noise)
+        return noise
+
+    def _path(self, key: str, value: object) -> Path:
+        if not isinstance(value, str):
+            raise InputError(f"{key} must be a file's name in quotes, not {value!r}.")
+        path = Path(value.replace("\\", "/")).expanduser()
+        beside = self._folder / path
+        return path if path.is_file() and not beside.is_file() else beside
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    content = text.decode(text.read_bytes(path, "the case file"))
+    for attempt in (content, text.plain(content)):
+        try:
+            return tomllib.loads(attempt)
+        except (ValueError, RecursionError) as error:
+            problem = str(error)[:200]
+    number = re.search(r"at line (\d+)", problem)
+    line = (
+        content.strip("\n").split("\n")[-1]
+        if number is None
+        else content.split("\n")[int(number[1]) - 1]
+    )
+    hint = "Text goes in straight quotes, numbers look like 0.5 or 1e-9, and each key comes once."
+    if re.search(r"=\s*[-+]?\d+,\d", line):
+        hint = "Write decimals with a point, not a comma, and lists in [brackets]."
+    elif "\\" in line:
+        hint = "Write paths with forward slashes."
+    raise InputError(f"{path} is not valid TOML: {problem}, in {line.strip()[:80]!r}. {hint}")
+
+
+def _sections(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    for section, keys in document.items():
+        if not isinstance(keys, dict):
+            _check_key(None, section)
+        _check_section(section)
+        for key in keys:
+            _check_key(section, key)
+    return {section: document.get(section, {}) for section in KEYS}
+
+
+def _check_section(section: str) -> None:
+    if section not in KEYS:
+        hint = checks.suggestion(section, KEYS) or f" The sections are {', '.join(KEYS)}."
+        raise InputError(f"unknown section [{section}].{hint}")
+
+
+def _check_key(section: str | None, key: str) -> None:
+    here = KEYS.get(section or "", [])
+    if key in here:
+        return
+    homes = [f"[{name}]" for name, keys in KEYS.items() if key in keys]
+    hint = f" It belongs under {' or '.join(homes)}." if homes else checks.suggestion(key, here)
+    if section is None:
+        raise InputError(f"{key} stands outside any section.{hint or ' Put it under a [section].'}")
+    raise InputError(
+        f"unknown key {section}.{key}.{hint or f' [{section}] takes {", ".join(here)}.'}"
+    )
+
+
+def _apply(override: str, given: dict[str, dict[str, Any]]) -> None:
+    name, equals, value = (part.strip() for part in override.partition("="))
+    section, dot, key = name.partition(".")
+    if not (equals and dot):
+        raise InputError(f"--set takes section.key=VALUE, such as time.end=1e-4, not {override!r}.")
+    _check_section(section)
+    _check_key(section, key)
+    if not value:
+        given[section].pop(key, None)
+        return
+    rivals = _RIVALS.get(section, [])
+    if any(key in group for group in rivals):
+        for rival in (rival for group in rivals if key not in group for rival in group):
+            given[section].pop(rival, None)
+    given[section][key] = _value(value)
+
+
+def _value(value: str) -> Any:
+    """TOML if it is that, a number such as .5, or else text that the shell took the quotes from."""
+    try:
+        return tomllib.loads(f"value = {value.lower() if value in ('True', 'False') else value}")[
+            "value"
+        ]
+    except (ValueError, RecursionError):
+        try:
+            return float(value)
+        except ValueError:
+            return value
+
+
+def _require(given: dict[str, dict[str, Any]], section: str, *keys: str) -> str:
+    """The one of `keys` that the section has."""
+    present = [key for key in keys if key in given[section]]
+    if len(present) == 1:
+        return present[0]
+    names = [f"{section}.{key}" for key in present or keys]
+    if present:
+        raise InputError(f"{' and '.join(names)} exclude each other: keep one.")
+    raise InputError(f"the case needs {' or '.join(names)}: add it under [{section}].")

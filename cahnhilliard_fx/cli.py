@@ -1,0 +1,197 @@
+"""The command line. Nothing heavy is imported until a command needs it."""
+
+import argparse
+import os
+import re
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from cahnhilliard_fx import runtime
+from cahnhilliard_fx.errors import ConvergenceError, InputError, MeshWarning
+from cahnhilliard_fx.version import __version__
+
+_FLAGS = (
+    "--output",
+    "--set",
+    "--resume",
+    "--overwrite",
+    "--quiet",
+    "--movie",
+    "--help",
+    "--version",
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # BLAS would start a thread per core on every rank.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    try:
+        arguments = _parser().parse_args(_without_petsc(sys.argv[1:] if argv is None else argv))
+        return int(arguments.command(arguments))
+    except (InputError, ConvergenceError) as error:
+        _say(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 3
+    except KeyboardInterrupt:
+        return 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="cahnhilliard-fx", description="Solve the Cahn-Hilliard equation.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    init = commands.add_parser("init", help="write a commented starter case")
+    init.add_argument("case", metavar="CASE.toml", type=Path, nargs="?", default=Path("case.toml"))
+    init.set_defaults(command=_init)
+
+    run = commands.add_parser(
+        "run",
+        help="run a case file, alone or under mpirun",
+        epilog="Arguments with one dash, such as -log_view, go to PETSc. Exit status: 0 done, "
+        "2 bad input or set-up, 3 no convergence, 130 or 143 after SIGINT or SIGTERM.",
+    )
+    run.add_argument("case", metavar="CASE.toml", type=Path)
+    run.add_argument("--output", metavar="DIR", type=Path, help="default: results/CASE")
+    run.add_argument(
+        "--set",
+        metavar="section.key=VALUE",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="change a key of the case; an empty VALUE removes it",
+    )
+    run.add_argument("--resume", action="store_true", help="continue from the checkpoint in DIR")
+    run.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+    run.set_defaults(command=_run)
+
+    plot = commands.add_parser("plot", help="draw a run's fields and history as PNGs, into DIR")
+    plot.add_argument("directory", metavar="DIR", type=Path)
+    plot.add_argument("--movie", action="store_true", help="add an animation")
+    plot.set_defaults(command=_plot)
+    return parser
+
+
+def _without_petsc(words: Sequence[str]) -> list[str]:
+    """Move PETSc's options, and their values, to PETSC_OPTIONS."""
+    ours, theirs, wants_value = [], [], False
+    for word in words:
+        option = bool(re.match(r"-[A-Za-z]\w", word))
+        if option and f"-{word}" in _FLAGS:
+            raise InputError(f"{word} needs two dashes: write -{word}.")
+        positional = word.endswith(".toml") or (word == "run" and "run" not in ours)
+        value = wants_value and not (word.startswith("--") or positional)
+        (theirs if option or value else ours).append(word)
+        wants_value = option
+    if theirs:
+        os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *theirs])
+    # --set takes several values, and would swallow a case file that follows them.
+    cases = [word for word in ours[2:] if word.endswith(".toml") and "=" not in word][-1:]
+    if cases and "=" in ours[ours.index(cases[0]) - 1]:
+        ours.insert(1, ours.pop(ours.index(cases[0])))
+    return ours
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    if not _leads():
+        return 0
+    try:
+        arguments.case.parent.mkdir(parents=True, exist_ok=True)
+        with arguments.case.open("x") as file:
+            file.write(Path(__file__).with_name("starter.toml").read_text())
+    except OSError as error:
+        raise InputError(
+            f"cannot write {arguments.case}: {error.strerror}. Choose another name."
+        ) from None
+    print(f"Wrote {arguments.case}. Run it with: cahnhilliard-fx run {arguments.case}")
+    return 0
+
+
+def _plot(arguments: argparse.Namespace) -> int:
+    if _leads():
+        from cahnhilliard_fx.plotting import plot
+
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        print(*plot(arguments.directory, movie=arguments.movie), sep="\n")
+    return 0
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    began = time.monotonic()
+    _exit_on_signals()
+    runtime.load()
+    from mpi4py import MPI
+
+    from cahnhilliard_fx.case import Case
+    from cahnhilliard_fx.output.folder import check_folder
+    from cahnhilliard_fx.parallel import collectively, prepare_ranks
+
+    _exit_on_signals()  # again, because PETSc has put in its own handlers
+    prepare_ranks()
+    warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+    warnings.simplefilter("always", MeshWarning)
+    comm, directory = MPI.COMM_WORLD, arguments.output or Path("results", arguments.case.stem)
+    _check_launcher(comm.size)
+    with collectively(comm):
+        case = Case(arguments.case, arguments.set, directory)
+        check_folder(Path(case.output.directory), arguments.resume, arguments.overwrite)
+
+    talk = comm.rank == 0 and not arguments.quiet
+    try:
+        simulation = case.simulation(arguments.resume, arguments.overwrite)
+        if talk and arguments.resume:
+            print(f"Continuing from step {simulation.state.step}, t = {simulation.state.time:g}.")
+        simulation.run(case.end, progress=talk)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        _say(f"Stopped, with a checkpoint in {directory}. Continue with --resume.")
+        return int(getattr(stop, "code", 130))
+    except MemoryError:  # perhaps on this rank alone
+        print(
+            "error: out of memory: use fewer cells, or more machines.", file=sys.stderr, flush=True
+        )
+        return 2 if comm.size == 1 else comm.Abort(2)
+    if talk:
+        print(simulation.summary())
+        print(
+            f"wall time   {time.monotonic() - began:.1f} s on {comm.size} rank{'s' * (comm.size > 1)}"
+        )
+        print(f"results     {directory}    (see them with: cahnhilliard-fx plot {directory})")
+    return 0
+
+
+def _exit_on_signals() -> None:
+    """Outside the time loop there is nothing to save, and every file is whole at any moment."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: os._exit(128 + received))
+
+
+def _check_launcher(size: int) -> None:
+    launched = max(int(os.environ.get(name, 1)) for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
+    if size == 1 < launched:
+        raise InputError(
+            f"mpirun started {launched} processes that cannot see each other: "
+            "use the mpirun of the MPI that DOLFINx was built with."
+        )
+
+
+def _leads() -> bool:
+    """Whether this is rank 0, also before MPI is loaded."""
+    if "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].COMM_WORLD.rank:
+        return False
+    ranks = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+    return all(os.environ.get(name, "0") == "0" for name in ranks)
+
+
+def _say(message: str) -> None:
+    if _leads():
+        print(message, file=sys.stderr, flush=True)

@@ -1,0 +1,84 @@
+"""The numbers in a row of the history, from one pass over the edges and one reduction."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cahnhilliard_fx.arrays import Floats, Indices
+from cahnhilliard_fx.bulk import Bulk
+from cahnhilliard_fx.forms import Forms
+from cahnhilliard_fx.jit import kernel, reduction
+from cahnhilliard_fx.parallel import reduce
+
+_BLOCK = 1024
+"""Sums go block by block, which keeps their round-off near 1e-16 on any mesh."""
+
+
+class Measures(NamedTuple):
+    energy: float
+    mass: float
+    min: float
+    max: float
+    entropy: float
+    length: float
+    overshoot: float
+    """How far s lies outside [0, 1]; negative if it is strictly inside."""
+
+
+class Diagnostics:
+    def __init__(self, forms: Forms, bulk: Bulk) -> None:
+        self._graph, self._equation, self._entropy = forms.graph, forms.equation, forms.entropy
+        self._bulk = bulk
+        self._side = self._graph.volume ** (1.0 / forms.mesh.topology.dim)
+
+    def measure(self, phase: Floats) -> Measures:
+        graph, equation = self._graph, self._equation
+        squares = _gradient_squares(phase, graph.edges, graph.weights)
+        entropies = self._entropy.values(phase[: graph.owned])
+        *sums, below, above = _totals(phase.ravel(), graph.mass, squares, entropies)
+        bulk, mass, entropy, gradient, variation, below, above = reduce(
+            graph.comm, [self._bulk.energy(phase), *sums], [below, above]
+        )
+        low, high = equation.wells
+        # The variation over the range of s is the mean area of its level sets.
+        area = variation / (1.0 + below + above) if variation > 0 < 1.0 + below + above else 0.0
+        return Measures(
+            energy=0.5 * equation.kappa * gradient + bulk,
+            mass=low * graph.volume + equation.span * mass,
+            min=low - equation.span * below,
+            max=high + equation.span * above,
+            entropy=entropy,
+            length=graph.volume / area if area else self._side,
+            overshoot=max(below, above),
+        )
+
+
+@kernel
+def _gradient_squares(phase: Floats, edges: Indices, weights: Floats) -> Floats:
+    """Each node's share of the integral of |grad s|^2."""
+    out = np.zeros(len(phase))
+    for e in range(len(edges)):
+        i, j = edges[e, 0], edges[e, 1]
+        term = 0.5 * weights[e] * (phase[i, 0] - phase[j, 0]) ** 2
+        out[i] += term
+        out[j] += term
+    return out
+
+
+@reduction
+def _totals(pairs: Floats, mass: Floats, squares: Floats, entropies: Floats) -> tuple[float, ...]:
+    sums = np.zeros(4)
+    below = above = -1e300
+    for start in range(0, len(entropies), _BLOCK):
+        s, m, g, h = pairs[2 * start :], mass[start:], squares[start:], entropies[start:]
+        amount = entropy = gradient = variation = 0.0
+        for i in range(min(_BLOCK, len(h))):
+            amount += m[i] * s[2 * i]
+            entropy += m[i] * h[i]
+            gradient += g[i]
+            variation += math.sqrt(max(m[i] * g[i], 0.0))
+            below, above = max(below, -s[2 * i]), max(above, -s[2 * i + 1])
+        for k, part in enumerate((amount, entropy, gradient, variation)):
+            sums[k] += part
+    return sums[0], sums[1], sums[2], sums[3], below, above

@@ -1,0 +1,90 @@
+"""An initial condition sampled on a regular grid that spans the mesh's bounding box.
+
+An array or a table is indexed [z, y, x] from the lowest corner. An image lies as it is seen, its
+top row at the largest y, and runs from black at the lower well to white at the upper.
+"""
+
+import hashlib
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cahnhilliard_fx import text
+from cahnhilliard_fx.arrays import Floats
+from cahnhilliard_fx.errors import InputError
+from cahnhilliard_fx.initial.table import read_table
+from cahnhilliard_fx.meshes.geometry import bounding_box
+from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.model import Model
+
+_TABLES = (".csv", ".tsv", ".txt")
+_IMAGES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".pgm", ".gif")
+
+
+class Raster:
+    def __init__(self, path: Path) -> None:
+        self._path, self._suffix = path, path.suffix.lower()
+        self._data = text.read_bytes(path, "initial.file")
+        if self._suffix not in (".npy", *_TABLES, *_IMAGES):
+            raise InputError(
+                f"initial.file {path} must be a .npy, a .csv or an image such as .png."
+            )
+        digest = hashlib.sha256(self._data).hexdigest()[:16]
+        self.settings: dict[str, Any] = {"file": path, "digest": digest}
+
+    def values(self, numbering: Numbering, model: Model) -> Floats:
+        from scipy.ndimage import map_coordinates  # slow to import, and rarely needed
+
+        dim = numbering.mesh.topology.dim
+        try:
+            samples = _fit(self._read(dim, model.wells), dim)
+        except InputError as error:
+            raise InputError(f"initial.file {self._path} {error}") from None
+        low, high = bounding_box(numbering.mesh)
+        position = (numbering.coordinates()[:dim].T - low) / (high - low)
+        index = position[:, ::-1] * (np.array(samples.shape) - 1)
+        return map_coordinates(samples, index.T, order=1, mode="nearest")
+
+    def _read(self, dim: int, wells: tuple[float, float]) -> Floats:
+        if self._suffix in _TABLES:
+            return read_table(text.decode(self._data), one_dimensional=dim == 1)
+        if self._suffix in _IMAGES:
+            return wells[0] + (wells[1] - wells[0]) * _read_image(self._data)[::-1]
+        try:
+            array = np.lib.format.read_array(io.BytesIO(self._data), allow_pickle=False)
+            return array.astype(np.float64, casting="same_kind")
+        except Exception:  # NumPy raises a different kind for each way a header can be broken
+            raise InputError("is not an array of real numbers: write it with numpy.save.") from None
+
+
+def _fit(samples: Floats, dim: int) -> Floats:
+    fitted = samples if samples.ndim == dim else samples.squeeze()
+    if fitted.ndim != dim or fitted.size < 2:
+        raise InputError(
+            f"holds values of shape {samples.shape}, but the mesh is {dim}D: "
+            f"give a {dim}D grid of phi alone, with no coordinates."
+        )
+    if not np.isfinite(fitted).all():
+        raise InputError("holds NaN or infinite values: replace them.")
+    return fitted
+
+
+def _read_image(data: bytes) -> Floats:
+    """Brightness from 0 to 1."""
+    from PIL import Image, ImageOps
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            image = ImageOps.exif_transpose(Image.open(io.BytesIO(data)))
+            deep = image.mode.startswith(("I", "F"))
+            pixels = np.asarray(image if deep else image.convert("RGBA"))
+    except Exception:  # Pillow's decoders each raise their own kinds
+        raise InputError("is not a readable image: save it again as a greyscale PNG.") from None
+    if deep:
+        return pixels / (1.0 if image.mode == "F" else 65535.0)
+    if np.ptp(pixels[..., :3], axis=2).max() > 2 or pixels[..., 3].min() < 255:
+        raise InputError("has colour or transparency: convert it to plain greyscale.")
+    return pixels[..., 1] / 255.0

@@ -1,0 +1,67 @@
+"""What an initial field must provide, and the three kinds that need no parsing."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from dolfinx import fem
+
+from cahnhilliard_fx import checks
+from cahnhilliard_fx.arrays import Floats
+from cahnhilliard_fx.errors import InputError
+from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.model import Model
+from cahnhilliard_fx.parallel import collectively
+
+
+class Source(Protocol):
+    settings: dict[str, Any]
+    """The case-file keys that make it; none if only Python can."""
+
+    def values(self, numbering: Numbering, model: Model) -> Floats:
+        """phi at the nodes this rank owns. Collective."""
+
+
+class Uniform:
+    def __init__(self, mean: float) -> None:
+        self.settings: dict[str, Any] = {"mean": checks.number("initial.mean", mean)}
+
+    def values(self, numbering: Numbering, model: Model) -> Floats:
+        return np.full(numbering.owned, self.settings["mean"])
+
+
+class Callback:
+    def __init__(self, function: Callable[[Floats], Any]) -> None:
+        self._function = function
+        self.settings: dict[str, Any] = {}
+
+    def values(self, numbering: Numbering, model: Model) -> Floats:
+        x = numbering.coordinates()
+        with collectively(numbering.comm):
+            phi = np.squeeze(np.asarray(self._function(x), dtype=np.float64))
+            if phi.shape not in ((), (numbering.owned,)):
+                raise InputError(
+                    f"the initial function was given x of shape {x.shape} and returned shape "
+                    f"{phi.shape}: return one value a point, as in lambda x: x[0] * x[1]."
+                )
+        return np.zeros(numbering.owned) + phi
+
+
+class Interpolant:
+    def __init__(self, function: fem.Function) -> None:
+        self._function = function
+        self.settings: dict[str, Any] = {}
+
+    def values(self, numbering: Numbering, model: Model) -> Floats:
+        given = self._function
+        if (
+            given.function_space.mesh._cpp_object is not numbering.mesh._cpp_object
+            or given.ufl_shape
+        ):
+            raise InputError(
+                "the initial Function must be a scalar on the simulation's own mesh: "
+                "move it there with its interpolate_nonmatching method."
+            )
+        phi = fem.Function(numbering.space)
+        phi.interpolate(given)
+        return phi.x.array[: numbering.owned].copy()

@@ -1,0 +1,61 @@
+"""history.csv, appended in whole rows. For rank 0 alone."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from cahnhilliard_fx.errors import InputError
+from cahnhilliard_fx.output.files import replace, writing
+from cahnhilliard_fx.state import State
+
+
+class History:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._rows = [",".join(State._fields)]
+        self.size = 0
+        """Bytes on disk."""
+
+    def add(self, state: State) -> None:
+        self._rows.append(",".join(map(repr, state)))
+
+    def flush(self, durably: bool = False) -> None:
+        data = "".join(row + "\n" for row in self._rows).encode()
+        with writing(self._path):
+            try:
+                with self._path.open("ab") as file:
+                    file.write(data)
+                    file.flush()
+                    if durably:
+                        os.fsync(file.fileno())
+            except OSError:
+                with suppress(OSError):
+                    os.truncate(self._path, self.size)  # leave no half row
+                raise
+        self.size += len(data)
+        self._rows.clear()
+
+    def rewind(self, size: int) -> None:
+        """Drop the rows that were written after the checkpoint: they will be computed again."""
+        if not self._path.exists() or self._path.stat().st_size < size:
+            raise InputError(
+                f"{self._path} has lost rows that its checkpoint counts on: "
+                "restore it, or start again with --overwrite."
+            )
+        with writing(self._path):
+            os.truncate(self._path, size)
+        self.size, self._rows = size, []
+
+    def export_energy(self, path: Path) -> None:
+        """In the form that PFHub takes."""
+        time, energy = State._fields.index("time"), State._fields.index("energy")
+
+        def lines() -> Iterator[bytes]:
+            yield b"time,free_energy\n"
+            with self._path.open("rb") as file:
+                next(file)
+                for cells in (row.split(b",") for row in file):
+                    yield cells[time] + b"," + cells[energy] + b"\n"
+
+        replace(path, lines())

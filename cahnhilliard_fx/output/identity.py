@@ -1,0 +1,74 @@
+"""What must be the same for a run to continue another: the mesh, the physics and the start."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from cahnhilliard_fx.errors import InputError
+from cahnhilliard_fx.meshes.geometry import bounding_box
+from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.phase import two_sided
+from cahnhilliard_fx.potentials.density import Density
+
+type Settings = dict[str, dict[str, Any]]
+"""A case file's sections."""
+
+
+def identity(settings: Settings, numbering: Numbering, density: Density) -> dict[str, Any]:
+    """Named facts, the ones that a user would recognise first."""
+    facts = {
+        f"{section}.{key}": value
+        for section in ("mesh", "model", "scheme", "initial")
+        for key, value in settings[section].items()
+        if key != "file"  # it may move; what it holds is compared
+    }
+    if "initial.digest" in facts:
+        facts["the content of initial.file"] = facts.pop("initial.digest")
+    facts["model.potential"] = facts["model.potential"] or "a Potential"
+    samples = density.values(two_sided(np.linspace(0.1, 0.9, 5)))
+    facts["the potential's shape"] = [f"{value:.9g}" for value in samples]
+    return dict(json.loads(json.dumps(facts | _mesh_facts(numbering))))
+
+
+def check_same(saved: dict[str, Any], now: dict[str, Any], folder: object) -> None:
+    # Settings that only one side has come from another way of making the same thing.
+    different = [name for name in now if name in saved and saved[name] != now[name]]
+    keys = [name for name in different if "." in name and " " not in name]
+    if different:
+        details = "; ".join(
+            f"{name} was {_spell(saved[name])} and is now {_spell(now[name])}"
+            for name in keys or different[:1]
+        )
+        raise InputError(
+            f"cannot resume {folder}, which was run with other settings: {details}. "
+            "Restore them, or start a new run with another --output."
+        )
+
+
+def _spell(value: object) -> str:
+    return "not set" if value is None else json.dumps(value)
+
+
+def _mesh_facts(numbering: Numbering) -> dict[str, Any]:
+    comm, mesh = numbering.comm, numbering.mesh
+    low, high = bounding_box(mesh)
+    ticks = np.rint((numbering.points[:, : len(low)] - low) / (high - low) * 999_999_937)
+    numbered = np.column_stack([np.arange(numbering.start, numbering.stop), ticks])
+    digests = [_digest(numbered), _digest(np.sort(numbering.cells(), axis=1))]
+    return {
+        "the mesh's cell": mesh.topology.cell_name(),
+        "the mesh's number of points": numbering.size,
+        "the mesh's number of nodes": comm.allreduce(numbering.owned),
+        "the mesh's bounding box": [f"{x:.9g}" for x in (*low, *high)],
+        "the mesh's fingerprint": f"{comm.allreduce(sum(digests)) % 2**64:016x}",
+    }
+
+
+def _digest(rows: np.ndarray) -> int:
+    """A sum of row hashes, which no order of the rows and no partition can change."""
+    hashes = np.zeros(len(rows), dtype=np.uint64)
+    for column in rows.T:
+        hashes = (hashes + column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    return int(hashes.sum())

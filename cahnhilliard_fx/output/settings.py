@@ -1,0 +1,65 @@
+"""What to save, where and when."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cahnhilliard_fx import checks
+from cahnhilliard_fx.errors import InputError
+
+_SAME_TIME = 1e-12
+_MOST_FIELDS = 100_000
+
+
+@dataclass(frozen=True)
+class Output:
+    """Fields are saved at the start, at the end, `every` so much time, and at the given `times`.
+
+    `checkpoint_interval` is in seconds of wall clock. `pfhub` adds the file free_energy.csv.
+    """
+
+    directory: str | Path
+    every: float | None = None
+    times: Sequence[float] = ()
+    checkpoint_interval: float = 60.0
+    pfhub: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.directory, str | Path):
+            raise InputError(
+                f"output must be a folder's path or an Output, not {self.directory!r}."
+            )
+        times = {checks.non_negative("output.times", time) for time in checks.several(self.times)}
+        interval = checks.non_negative("output.checkpoint_interval", self.checkpoint_interval)
+        checks.settle(
+            self,
+            directory=Path(self.directory).expanduser(),
+            every=None if self.every is None else checks.positive("output.every", self.every),
+            times=tuple(sorted(times)),
+            checkpoint_interval=interval,
+            pfhub=checks.flag("output.pfhub", self.pfhub),
+        )
+
+
+def check_span(output: Output, end: float) -> None:
+    if output.every is not None and end > _MOST_FIELDS * output.every:
+        raise InputError(
+            f"output.every = {output.every:g} would save over {_MOST_FIELDS:,} fields: raise it. "
+            "It is a span of time, not a number of steps."
+        )
+
+
+def next_stop(output: Output, time: float, end: float) -> float:
+    """The first time after `time` at which to save. Times that differ by round-off are one."""
+    after = time * (1.0 + _SAME_TIME)
+    stops = [end, *output.times[bisect.bisect(output.times, after) :][:1]]
+    if output.every is not None:
+        # Rounded, so that 3 * 1e-5 is the 3e-5 that the user has in mind.
+        stops.append(float(f"{(math.floor(after / output.every) + 1) * output.every:.15g}"))
+    return end if reached(min(stops), end) else min(stops)
+
+
+def reached(time: float, end: float) -> bool:
+    return time * (1.0 + _SAME_TIME) >= end

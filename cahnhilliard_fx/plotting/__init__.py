@@ -1,0 +1,80 @@
+"""Pictures of a run's results. Matplotlib sets the axes and labels; pyvista renders the fields."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from cahnhilliard_fx.errors import InputError
+from cahnhilliard_fx.plotting.curves import history_figure
+from cahnhilliard_fx.plotting.fields import PAINTERS, colour_scale
+from cahnhilliard_fx.results import Results, load_results
+
+_MOST_FRAMES = 300
+
+
+def draw(results: Results, index: int = -1, ax: Axes | None = None, colorbar: bool = True) -> Axes:
+    """phi at `results.times[index]`: a line in 1D, colours in 2D, and the interface in 3D.
+
+    The range is that of the wells, at every time. With no `ax`, it goes in a new pyplot figure.
+    """
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    PAINTERS[results.dim](ax, results, index)
+    ax.set_title(f"$t$ = {results.times[index]:.4g}")
+    if colorbar and results.dim == 2:
+        bar = ax.inset_axes((1.04, 0.0, 0.04, 1.0))
+        ax.figure.colorbar(colour_scale(results), cax=bar, label=r"$\phi$")
+    return ax
+
+
+def plot(results: Results | str | Path, movie: bool = False) -> list[Path]:
+    """Write phi_NNNN.png for each saved time, history.png and, if asked, phi.gif, into the run's
+    folder. Returns their paths."""
+    results = results if isinstance(results, Results) else load_results(results)
+    if not len(results.times):
+        raise InputError(f"{results.directory} holds no saved field yet: let the run go further.")
+    snapshots = [results.directory / f"phi_{k:04d}.png" for k in range(len(results.times))]
+    paths = [*snapshots, results.directory / "history.png"]
+    try:
+        for figure, path in zip(_figures(results), paths, strict=True):
+            FigureCanvasAgg(figure)
+            figure.savefig(path, dpi=200)
+        if movie:
+            paths.append(_animate(snapshots, results.directory / "phi.gif"))
+    except OSError as error:
+        raise InputError(
+            f"cannot write pictures into {results.directory}: {error.strerror or error}. "
+            "Make room, or copy the folder to where you may write."
+        ) from error
+    return paths
+
+
+def _figures(results: Results) -> Iterator[Figure]:
+    for index in range(len(results.times)):
+        figure = Figure(
+            figsize=(6.0, 3.2) if results.dim == 1 else (5.2, 4.4), layout="constrained"
+        )
+        draw(results, index, figure.subplots())
+        yield figure
+    yield history_figure(results)
+
+
+def _animate(snapshots: list[Path], path: Path) -> Path:
+    chosen = np.linspace(0, len(snapshots) - 1, min(len(snapshots), _MOST_FRAMES)).round()
+
+    def frame(index: Any) -> Image.Image:
+        with Image.open(snapshots[int(index)]) as image:
+            return image.convert("RGB").reduce(2)
+
+    milliseconds = min(max(6000 // len(chosen), 40), 600)
+    rest = map(frame, chosen[1:])
+    frame(0).save(path, save_all=True, append_images=rest, duration=milliseconds, loop=0)
+    return path

@@ -1,0 +1,35 @@
+"""The history as curves."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cahnhilliard_fx.results import Results
+
+
+def history_figure(results: Results) -> Figure:
+    history = results.history
+    figure = Figure(figsize=(10.0, 5.4), layout="constrained")
+    axes = figure.subplots(2, 3, sharex=True).ravel()
+    low, high = results.wells
+    curves = {
+        "energy": history["energy"],
+        r"max $\phi$": history["max"],
+        "characteristic length": history["length"],
+        "mass $-$ initial mass": history["mass"] - history["mass"][0],
+        r"min $\phi$": history["min"],
+        r"$\Delta t$": np.where(history["step"] > 0, history["dt"], np.nan),
+    }
+    # A run whose second half takes a small share of its steps spans decades.
+    time = history["time"]
+    decades = len(time) > 20 and time[len(time) // 2] < 0.1 * time[-1]
+    for ax, (label, values) in zip(axes, curves.items(), strict=True):
+        ax.plot(time[decades:], values[decades:])
+        ax.set(ylabel=label, xscale="log" if decades else "linear")
+        ax.grid(alpha=0.3)
+    for ax, well in ((axes[1], high), (axes[4], low)):
+        ax.axhline(well, color="0.4", linestyle="--", linewidth=0.8)
+    if len(time) > 2 and history["dt"][1:].max() > 30 * history["dt"][1:].min():
+        axes[5].set_yscale("log")
+    for ax in axes[3:]:
+        ax.set_xlabel("$t$")
+    return figure

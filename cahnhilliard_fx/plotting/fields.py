@@ -1,0 +1,118 @@
+"""One snapshot on a set of axes, in each dimension."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
+
+from cahnhilliard_fx.plotting.opengl import can_render
+from cahnhilliard_fx.results import Results
+
+_COLOURS = "RdBu_r"
+_PIXELS = 900
+
+
+def colour_scale(results: Results) -> ScalarMappable:
+    return ScalarMappable(Normalize(*results.wells), _COLOURS)
+
+
+def _line(ax: Axes, results: Results, index: int) -> None:
+    x, (low, high) = results.points[:, 0], results.wells
+    order, margin = np.argsort(x), 0.05 * (high - low)
+    ax.plot(x[order], results.phi[index][order])
+    ax.set(
+        xlabel="$x$", ylabel=r"$\phi$", xlim=(x.min(), x.max()), ylim=(low - margin, high + margin)
+    )
+
+
+def _colours(ax: Axes, results: Results, index: int) -> None:
+    x, y, _ = results.points.T
+    if can_render():
+        ax.imshow(_from_above(results, index), extent=(x.min(), x.max(), y.min(), y.max()))
+    else:
+        cells = results.cells
+        triangles = cells if cells.shape[1] == 3 else np.vstack([cells[:, :3], cells[:, [0, 2, 3]]])
+        scale = {"cmap": _COLOURS, "norm": Normalize(*results.wells)}
+        ax.tripcolor(x, y, results.phi[index], triangles=triangles, shading="gouraud", **scale)
+    ax.set(xlabel="$x$", ylabel="$y$", xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect=1)
+
+
+def _from_above(results: Results, index: int) -> np.ndarray:
+    """An image whose edges are those of the mesh's bounding box."""
+    grid = _in_unit_box(results, index)
+    width, height, _ = grid.points.max(axis=0)
+    with _plotter([max(round(_PIXELS * side), 16) for side in (width, height)]) as plotter:
+        plotter.add_mesh(
+            grid,
+            scalars="phi",
+            cmap=_COLOURS,
+            clim=results.wells,
+            lighting=False,
+            show_scalar_bar=False,
+        )
+        plotter.enable_parallel_projection()
+        centre = (width / 2, height / 2)
+        plotter.camera_position = [(*centre, 1.0), (*centre, 0.0), (0.0, 1.0, 0.0)]
+        plotter.camera.parallel_scale = height / 2
+        return np.asarray(plotter.screenshot())
+
+
+def _interface(ax: Axes, results: Results, index: int) -> None:
+    grid, level = _in_unit_box(results, index), 0.5 * sum(results.wells)
+    surface = grid.contour([level], scalars="phi")
+    if can_render():
+        with _plotter([_PIXELS, _PIXELS]) as plotter:
+            plotter.add_mesh(grid.outline(), color="black", line_width=2)
+            if surface.n_cells:
+                plotter.add_mesh(surface, color="#4393c3", smooth_shading=True, specular=0.3)
+            plotter.add_axes()
+            plotter.camera_position = [(2.9, -1.7, 2.0), grid.center, (0.0, 0.0, 1.0)]
+            ax.imshow(plotter.screenshot())
+    elif surface.n_cells:
+        _paint_facets(ax, surface.triangulate())
+    ax.set_axis_off()
+    sides = r" $\times$ ".join(f"{side:.3g}" for side in np.ptp(results.points, axis=0))
+    caption = rf"$\phi$ = {level:g} in a box of {sides}"
+    ax.text(0.5, -0.01, caption, transform=ax.transAxes, ha="center", va="top")
+
+
+def _paint_facets(ax: Axes, surface: Any) -> None:
+    """Shaded triangles, the farthest first."""
+    view = np.array([[0.68, 0.73, 0.0], [-0.30, 0.28, 0.91], [0.67, -0.62, 0.41]])
+    corners = (surface.points @ view.T)[surface.regular_faces]
+    corners = corners[np.argsort(corners[:, :, 2].mean(axis=1))]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    light = np.abs(normals[:, 2]) / (np.linalg.norm(normals, axis=1) + 1e-300)
+    shades = np.outer(0.35 + 0.65 * light, (0.26, 0.58, 0.76))
+    ax.add_collection(PolyCollection(list(corners[:, :, :2]), facecolors=shades, edgecolors="face"))
+    ax.set_aspect(1)
+    ax.autoscale()
+
+
+def _in_unit_box(results: Results, index: int) -> Any:
+    """OpenGL works in single precision, which a mesh in nanometres or far from 0 would defeat."""
+    grid, points = results.to_pyvista(index), results.points
+    grid.points = (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
+    return grid
+
+
+@contextmanager
+def _plotter(size: list[int]) -> Iterator[Any]:
+    import pyvista
+
+    # With no display VTK complains, and then renders perfectly well through EGL.
+    with pyvista.vtk_verbosity("off"):
+        plotter = pyvista.Plotter(off_screen=True, notebook=False, window_size=size)
+        plotter.set_background("white")
+        try:
+            yield plotter
+        finally:
+            plotter.close()
+
+
+PAINTERS = {1: _line, 2: _colours, 3: _interface}

@@ -1,0 +1,40 @@
+"""The settings of the step control, and the choice that they make."""
+
+from dataclasses import dataclass
+
+from cahnhilliard_fx import checks
+from cahnhilliard_fx.diagnostics import Diagnostics
+from cahnhilliard_fx.errors import InputError
+from cahnhilliard_fx.forms import Forms
+from cahnhilliard_fx.solvers.step import StepSolver
+from cahnhilliard_fx.stepping.adaptive import AdaptiveSteps
+from cahnhilliard_fx.stepping.fixed import FixedSteps
+from cahnhilliard_fx.stepping.stepper import Stepper
+
+_MOST_FIXED_STEPS = 1e9
+"""Past this, k dt is rounded by more than the fixed steps allow for."""
+
+
+@dataclass(frozen=True)
+class Timing:
+    dt: float
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.settle(self, dt=checks.magnitude("time.dt", self.dt))
+        if self.tolerance is not None:
+            checks.settle(self, tolerance=checks.between("time.tolerance", self.tolerance, 0, 1))
+
+    def checked_end(self, end: float) -> float:
+        end = checks.non_negative("time.end", end)
+        if self.tolerance is None and end > _MOST_FIXED_STEPS * self.dt:
+            raise InputError(
+                f"time.end = {end:g} is {end / self.dt:.1e} steps of time.dt = {self.dt:g} away: "
+                "raise time.dt, or set time.tolerance for adaptive steps."
+            )
+        return end
+
+    def stepper(self, solver: StepSolver, diagnostics: Diagnostics, forms: Forms) -> Stepper:
+        if self.tolerance is None:
+            return FixedSteps(self.dt, solver, diagnostics, forms.graph)
+        return AdaptiveSteps(self.dt, self.tolerance, solver, diagnostics, forms)
