@@ -35,7 +35,7 @@ class Graph:
         mass = fem.assemble_vector(compile_form(lumped, comm))
         mass.scatter_reverse(la.InsertMode.add)
         self.mass = self.extend(mass.array)
-        self.volume: float = comm.allreduce(self.mass[: self.owned].sum())
+        self.volume: float = comm.allreduce(float(self.mass[: self.owned].sum()))
 
         rows, columns, values = owned_entries(matrix)
         self.diagonal = self.extend(values[rows == columns])

@@ -18,7 +18,7 @@ class History:
         """Bytes on disk."""
 
     def add(self, state: State) -> None:
-        self._rows.append(",".join(map(repr, state)))
+        self._rows.append(",".join(map(str, state)))
 
     def flush(self, durably: bool = False) -> None:
         data = "".join(row + "\n" for row in self._rows).encode()

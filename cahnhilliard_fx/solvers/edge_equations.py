@@ -20,6 +20,11 @@ class EdgeEquations:
         self.entropy = forms.entropy if epsilon is None else replace(forms.entropy, epsilon=epsilon)
         self.weights = self.graph.flux_weights if self.equation.degenerate else self.graph.weights
         self.inverse_mass = 1.0 / self.graph.mass
+        self.curvature = 2.0 * self.equation.density.spinodal_curvature()
+        """About F'' in the wells."""
+        stiff = self.equation.kappa * self.graph.diagonal * self.inverse_mass
+        self.response = 1.25 * stiff + self.curvature
+        """About how much the differences of nu round a node change with its s."""
 
     def nu(self, phase: Floats, lagged: Floats | None) -> Floats:
         graph, nu = self.graph, self.bulk.force(phase, lagged)

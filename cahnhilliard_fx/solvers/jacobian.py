@@ -19,6 +19,7 @@ from cahnhilliard_fx.solvers.matrices import (
     global_rows,
     laplacian_entries,
 )
+from cahnhilliard_fx.solvers.residual import Residual
 from cahnhilliard_fx.solvers.step import Step
 
 
@@ -39,20 +40,30 @@ class Jacobian:
         )
         self.matrix: PETSc.Mat | None = None
 
-    def assemble(
-        self, equations: EdgeEquations, step: Step, phase: Floats, nu: Floats, mobility: Floats
-    ) -> None:
+    def assemble(self, equations: EdgeEquations, step: Step, at: Residual, cautious: bool) -> None:
+        """If `cautious`, the mobility of an edge is frozen at the end that the edge fills."""
         graph, count = self._graph, self._entries
-        self.conductance = step.dt * equations.equation.diffusivity * equations.weights * mobility
+        rates = step.dt * equations.equation.diffusivity * equations.weights
+        self.conductance = rates * at.mobility
         left = np.zeros(2 * count)
         laplacian_entries(graph.edges, self.conductance, equations.inverse_mass, 0.0, left[:count])
         left[count : count + graph.size] = 1.0
-        self.drain, self.reach = np.zeros(graph.size), np.zeros(graph.size)
+        # About what the diagonal would be if the mobility were frozen.
+        self.stiffness = 1.0 + np.abs(left[: graph.size]) * equations.response
+        self.flows = np.zeros((graph.size, 3))
         if equations.equation.degenerate:
-            self._add_mobility_derivative(equations, step, phase, nu, mobility, left[count:])
+            terms = equations.entropy.edge_derivatives(at.phase, graph.edges, at.mobility)
+            _own_terms(
+                graph.edges, rates, at.nu, at.mobility, equations.inverse_mass, terms, self.flows
+            )
+            if cautious:
+                self.flows[:, 1], terms = 0.0, np.maximum(terms, 0.0)
+            _advection_entries(
+                graph.edges, terms, self._shares(), equations.inverse_mass, left[count:]
+            )
         self._left.setValuesCOO(left)
 
-        curvature = equations.bulk.curvature(phase, whole=not step.split)
+        curvature = equations.bulk.curvature(at.phase, whole=not step.split)
         right = np.concatenate([np.empty(count), np.ones(graph.owned), curvature])
         scale = equations.equation.kappa * equations.inverse_mass
         laplacian_entries(graph.edges, graph.weights, scale, 0.0, right[:count])
@@ -61,58 +72,44 @@ class Jacobian:
         self.matrix = self._left.matMult(self._right, result=self.matrix)
         self.diagonal = self.matrix.getDiagonal().array.copy()
 
-    def _add_mobility_derivative(
-        self,
-        equations: EdgeEquations,
-        step: Step,
-        phase: Floats,
-        nu: Floats,
-        mobility: Floats,
-        out: Floats,
-    ) -> None:
-        graph = self._graph
-        terms = equations.entropy.edge_derivatives(phase, graph.edges, mobility)
-        rate = step.dt * equations.equation.diffusivity * equations.weights
-        share = _own_terms(
-            graph.edges, rate, nu, mobility, equations.inverse_mass, terms, self.drain, self.reach
-        )
-        graph.update_ghosts(share)
-        _advection_entries(graph.edges, terms, share, equations.inverse_mass, out)
+    def _shares(self) -> Floats:
+        """How much of its mobility's derivative each node keeps.
+
+        Where filling outweighs draining and diffusion, Newton's step can point the wrong way.
+        """
+        limit = 0.9 * np.sqrt(self.stiffness)
+        share = limit / np.maximum(self.flows[:, 1] - self.flows[:, 0], limit)
+        self._graph.update_ghosts(share)
+        return share * share * share
 
 
 @kernel
 def _own_terms(
     edges: Indices,
-    rate: Floats,
+    rates: Floats,
     nu: Floats,
     mobility: Floats,
     inverse_mass: Floats,
     terms: Floats,
-    drain: Floats,
-    reach: Floats,
-) -> Floats:
+    flows: Floats,
+) -> None:
     """Turn dM/ds at each end of an edge into the derivative of that end's outflow.
 
-    It is positive where the edge drains the node towards its pure phase: `drain` sums those terms,
-    and `reach` is that flux over its derivative. It is negative where the edge fills the node, and
-    then it can turn Newton's step the wrong way. Returns the share of those terms to keep.
+    It is positive where the edge drains the node towards its pure phase, and negative where the
+    edge fills it. `flows` gets each node's drain and fill, the sums of the two kinds, and its
+    reach: the draining flux over its derivative.
     """
-    fill = np.zeros(len(nu))
     for e in range(len(edges)):
         for end in range(2):
             i, j = edges[e, end], edges[e, 1 - end]
-            force = rate[e] * (nu[i] - nu[j])
+            force = rates[e] * (nu[i] - nu[j])
             terms[e, end] *= force
             term = terms[e, end] * inverse_mass[i]
-            drain[i] += max(term, 0.0)
-            fill[i] -= min(term, 0.0)
-            reach[i] += abs(force) * mobility[e] * inverse_mass[i] if term > 0.0 else 0.0
-    share = np.ones(len(nu))
-    for i in range(len(nu)):
-        reach[i] = reach[i] / drain[i] if drain[i] > 0.0 else 0.0
-        if fill[i] > 0.9 + drain[i]:
-            share[i] = (0.9 + drain[i]) / fill[i]
-    return share
+            flows[i, 0] += max(term, 0.0)
+            flows[i, 1] -= min(term, 0.0)
+            flows[i, 2] += abs(force) * mobility[e] * inverse_mass[i] if term > 0.0 else 0.0
+    for i in range(len(flows)):
+        flows[i, 2] = flows[i, 2] / flows[i, 0] if flows[i, 0] > 0.0 else 0.0
 
 
 @kernel
@@ -122,6 +119,6 @@ def _advection_entries(
     for e in range(len(edges)):
         for end in range(2):
             i, j = edges[e, end], edges[e, 1 - end]
-            term = terms[e, end] * (share[i] if terms[e, end] < 0.0 else 1.0)
+            term = terms[e, end] * share[i]
             out[i] += term * inverse_mass[i]
             out[len(share) + 2 * e + 1 - end] = -term * inverse_mass[j]

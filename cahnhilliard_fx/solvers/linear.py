@@ -10,37 +10,38 @@ from cahnhilliard_fx.parallel import reduce
 from cahnhilliard_fx.solvers.direct import lu_solver
 from cahnhilliard_fx.solvers.edge_equations import EdgeEquations
 from cahnhilliard_fx.solvers.jacobian import Jacobian
-from cahnhilliard_fx.solvers.preconditioner import FactoredMultigrid
+from cahnhilliard_fx.solvers.preconditioner import FactoredPreconditioner
 
-_STIFF = 500.0
-"""Past this diagonal, multigrid repays its cost."""
+_STIFF = 10.0
+"""Past this diagonal, the factored preconditioner repays its cost."""
 
 
 class LinearSolver:
-    """LU in 1D. Otherwise Jacobi for mild steps and multigrid for stiff ones, with LU behind."""
+    """LU in 1D. Otherwise Krylov, with Jacobi for mild steps only, and LU behind."""
 
     def __init__(self, equations: EdgeEquations, jacobian: Jacobian) -> None:
         self._graph, self._equation, self._jacobian = equations.graph, equations.equation, jacobian
+        self._curvature = equations.curvature
         self._banded = self._graph.space.mesh.topology.dim == 1
         self._rhs = PETSc.Vec().createMPI((self._graph.owned, None), comm=self._graph.comm)
         self._out, self._product = self._rhs.duplicate(), self._rhs.duplicate()
-        self._curvature = 2.0 * self._equation.density.spinodal_curvature()
-        self._stiffness = self._multigrid_stiffness = 0.0
-        self._multigrid_age = 0
+        self._stiffness = self._factored_stiffness = 0.0
+        self._factored_age = 0
         self.iterations = self.solves = self.factorisations = 0
 
     def matrix_changed(self) -> None:
         jacobian = self._jacobian
-        diffusive = np.abs(jacobian.diagonal - jacobian.drain[: self._graph.owned])
+        owned = self._graph.owned
+        diffusive, (drain, fill, _) = jacobian.stiffness[:owned], jacobian.flows[:owned].T
         self._stiffness = reduce(self._graph.comm, maxima=[diffusive.max(initial=0.0)])[0]
-        self._column_scale = np.maximum(diffusive, 1.0) / np.maximum(jacobian.diagonal, 1.0)
+        self._column_scale = diffusive / (diffusive + np.maximum(drain - fill, 0.0))
         self._nearly_pure = np.flatnonzero(diffusive < 1.5)
 
     def solve(self, rhs: Floats, rtol: float) -> Floats | None:
         self._rhs.array[:] = rhs
         self.solves += 1
         if not self._banded:
-            ksp = self._multigrid_solver() if self._stiffness > _STIFF else self._jacobi
+            ksp = self._factored_solver() if self._stiffness > _STIFF else self._jacobi
             ksp.setTolerances(rtol=rtol)
             ksp.solve(self._rhs, self._out)
             self.iterations += ksp.getIterationNumber()
@@ -63,12 +64,12 @@ class LinearSolver:
             self._out.array[rows] += defect / np.maximum(self._jacobian.diagonal[rows], 1.0)
         return self._out.array_r.copy()
 
-    def _multigrid_solver(self) -> PETSc.KSP:
+    def _factored_solver(self) -> PETSc.KSP:
         factors = self._gmres.getPC().getPythonContext()
-        self._multigrid_age += 1
-        if self._multigrid_age > 10 or not 0.6 < self._multigrid_stiffness / self._stiffness < 1.6:
+        self._factored_age += 1
+        if self._factored_age > 10 or not 0.6 < self._factored_stiffness / self._stiffness < 1.6:
             factors.update(self._jacobian.conductance, self._equation.kappa, self._curvature)
-            self._multigrid_age, self._multigrid_stiffness = 0, self._stiffness
+            self._factored_age, self._factored_stiffness = 0, self._stiffness
         factors.scale_columns(self._column_scale)
         return self._gmres
 
@@ -88,7 +89,7 @@ class LinearSolver:
         ksp = self._krylov("gmres", 200)
         ksp.setGMRESRestart(50)
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(FactoredMultigrid(self._graph))
+        ksp.getPC().setPythonContext(FactoredPreconditioner(self._graph))
         ksp.setFromOptions()
         return ksp
 

@@ -24,8 +24,9 @@ class Solution(NamedTuple):
     phase: Floats
     nu: Floats
     """The coefficients of span * mu in its own space."""
-    correction: Floats | None = None
-    """A cheap estimate of what s still lacks, within the tolerance. It sharpens later guesses."""
+    residual: Floats | None = None
+    diagonal: Floats | None = None
+    """Over this, the residual is about what s has in excess. That sharpens later guesses."""
 
 
 class NotConverged(Exception):

@@ -1,12 +1,10 @@
-"""Moving a Newton iterate: gently near the pure phases, and at constant mass."""
+"""Moving a Newton iterate: gently near the pure phases."""
 
 import math
 
-import numpy as np
-
 from cahnhilliard_fx.arrays import Floats
-from cahnhilliard_fx.jit import inline, kernel, reduction
-from cahnhilliard_fx.phase import difference, shift
+from cahnhilliard_fx.jit import inline, kernel
+from cahnhilliard_fx.phase import shift
 
 
 @inline
@@ -20,63 +18,60 @@ def _approach(near: float, change: float, epsilon: float) -> float:
     if near + change >= knee:
         return near + change
     exponent, last = (near + change - knee) / knee, math.log(epsilon / knee)
-    return knee * math.exp(exponent) if exponent > last else epsilon * (1.0 + exponent - last)
+    return (
+        knee * math.exp(exponent)
+        if exponent > last
+        else epsilon * (1.0 + max(exponent - last, -100.0))
+    )
 
 
 @inline
-def _overshoot(change: float, drain: float, reach: float) -> float:
-    """The fall of a node that is already past epsilon, given Newton's `change` < 0.
+def _sink(fall: float, drain: float, reach: float, power: int) -> float:
+    """How far a node that is already past epsilon sinks, when Newton's step says `fall`.
 
-    Its outflow dies away like 1 / (reach + fall), on which Newton would only double the fall at
-    each iteration. So keep that law and solve the node's own balance, which is a quadratic.
+    Its outflow goes like u^-power, with u = 1 + depth gained / (power reach). On that law Newton
+    creeps going down and overshoots coming up, so solve the node's own balance instead.
     """
-    target = -(1.0 + drain) * change
-    b = (1.0 + drain) * reach - target
-    root = math.sqrt(b * b + 4.0 * target * reach)
-    fall = 2.0 * target * reach / (b + root) if b > 0.0 else 0.5 * (root - b)
-    return -min(fall, -100.0 * change)
+    if abs(fall) < 1e-2 * reach:
+        return fall
+    goal = (1.0 + drain) * fall / reach + power - drain
+    u = (drain / power) ** (1.0 / (power + 1))
+    u = max(u, goal / power) if goal >= 0.0 else min(u, (drain / -goal) ** (1.0 / power))
+    for _ in range(5):
+        outflow = drain / u**power
+        u *= 1.0 - (power * u - outflow - goal) / (power * (u + outflow))
+    return power * reach * (u - 1.0)
+
+
+@inline
+def _beyond(near: float, fall: float, flow: Floats, power: int) -> float:
+    """Where a `fall`, or a rise, takes a node that is `near` <= epsilon from a pure phase."""
+    drain, fill, reach = flow[0], flow[1], flow[2]
+    if drain < 1e-2:
+        return near - fall
+    depth = _sink(fall, drain, reach, power)
+    if fall < 0.0:  # the law ends where the node surfaces
+        return near - (depth if depth > near else min(depth, fall))
+    # With flux passing through it the balance is not monotone, and a long step can jump the root.
+    return near - min(depth, 2.0 * reach if fill > drain > 0.5 else 100.0 * fall)
 
 
 @kernel
 def confined_update(
-    phase: Floats, change: Floats, drain: Floats, reach: Floats, epsilon: float
+    phase: Floats, change: Floats, flows: Floats, epsilon: float, power: int
 ) -> None:
+    """`flows` holds each node's drain, fill and reach, as the Jacobian defines them."""
     for i in range(len(change)):
         p, q = phase[i, 0], phase[i, 1]
-        # Orient the node so that it falls, towards the pure phase at distance `near`.
-        near, fall = (p, change[i]) if change[i] < 0.0 else (q, -change[i])
-        if near + fall >= 0.5 * near > epsilon:
-            phase[i, 0], phase[i, 1] = shift(p, q, change[i])
-            continue
-        if near > epsilon:
-            near = _approach(near, fall, epsilon)
-        else:
-            near += _overshoot(fall, drain[i], reach[i]) if drain[i] > 0.0 else fall
-        phase[i, 0], phase[i, 1] = (near, 1.0 - near) if change[i] < 0.0 else (1.0 - near, near)
-
-
-@inline
-def _freedom(p: float, q: float, confined: bool) -> float:
-    return max(p * q, 0.0) if confined else 1.0
-
-
-@reduction
-def mass_excess(
-    phase: Floats, base: Floats, mass: Floats, confined: bool
-) -> tuple[float, float, float]:
-    """This rank's excess mass, its capacity for `remove_excess`, and its largest change in s."""
-    excess = capacity = largest = 0.0
-    for i in range(len(mass)):
-        p, q = phase[2 * i], phase[2 * i + 1]
-        change = difference(p, q, base[2 * i], base[2 * i + 1])
-        excess += mass[i] * change
-        capacity += mass[i] * _freedom(p, q, confined)
-        largest = max(largest, abs(change))
-    return excess, capacity, largest
-
-
-@kernel
-def remove_excess(phase: Floats, amount: float, confined: bool) -> None:
-    for i in range(len(phase) // 2):
-        p, q = phase[2 * i], phase[2 * i + 1]
-        phase[2 * i], phase[2 * i + 1] = shift(p, q, -amount * _freedom(p, q, confined))
+        lower = p < q
+        near = min(p, q)
+        if near <= epsilon:
+            near = _beyond(near, -change[i] if lower else change[i], flows[i], power)
+        if not min(p, q) <= epsilon or near > 0.5:
+            lower = change[i] < 0.0
+            near, fall = (p if lower else q), abs(change[i])
+            if fall <= 0.5 * near:
+                phase[i, 0], phase[i, 1] = shift(p, q, change[i])
+                continue
+            near = _approach(near, -fall, epsilon)
+        phase[i, 0], phase[i, 1] = (near, 1.0 - near) if lower else (1.0 - near, near)

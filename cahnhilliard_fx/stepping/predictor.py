@@ -32,10 +32,12 @@ class Predictor:
 
     def learn(self, old: Floats, solution: Solution) -> None:
         owned = self._graph.owned
-        correction = np.zeros(owned) if solution.correction is None else solution.correction
+        residual, diagonal = solution.residual, solution.diagonal
+        if residual is None or diagonal is None:
+            residual, diagonal = np.zeros(owned), np.ones(owned)
         gains = _GAINS[min(self._age, len(_GAINS) - 1)]
         pairs = (solution.phase.ravel(), old.ravel())
-        sums = _track(*pairs, correction, *self._track, *gains)
+        sums = _track(*pairs, residual, diagonal, *self._track, *gains)
         surprise, size = reduce(self._graph.comm, sums)
         self._age += 1
         if self._age > 1 and surprise > 0.1 * size:  # too rough in time to extrapolate far
@@ -46,7 +48,8 @@ class Predictor:
 def _track(
     new: Floats,
     old: Floats,
-    correction: Floats,
+    residual: Floats,
+    diagonal: Floats,
     increment: Floats,
     slope: Floats,
     bend: Floats,
@@ -55,8 +58,9 @@ def _track(
     gamma: float,
 ) -> tuple[float, float]:
     surprise = size = 0.0
-    for i in range(len(correction)):
-        seen = difference(new[2 * i], new[2 * i + 1], old[2 * i], old[2 * i + 1]) + correction[i]
+    for i in range(len(residual)):
+        seen = difference(new[2 * i], new[2 * i + 1], old[2 * i], old[2 * i + 1])
+        seen -= residual[i] / diagonal[i]
         miss = seen - increment[i]
         surprise += miss * miss
         size += seen * seen
