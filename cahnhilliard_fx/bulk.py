@@ -15,6 +15,10 @@ from cahnhilliard_fx.meshes.geometry import cell_sides, determinants
 from cahnhilliard_fx.meshes.graph import owned_entries
 
 
+type Entries = tuple[Indices, Indices, Floats]
+"""Rows, columns and values, in the graph's local numbers."""
+
+
 class Bulk(Protocol):
     def energy(self, phase: Floats) -> float:
         """This rank's share of the integral of F."""
@@ -22,11 +26,8 @@ class Bulk(Protocol):
     def force(self, phase: Floats, lagged: Floats | None) -> Floats:
         """(F_c'(phase) + F_e'(lagged), v) over the lumped mass, valid at the owned nodes."""
 
-    def curvature_pattern(self) -> tuple[Indices, Indices]:
-        """The local rows and the global columns of `curvature`."""
-
-    def curvature(self, phase: Floats, whole: bool) -> Floats:
-        """The entries of the derivative of `force`."""
+    def curvature(self, phase: Floats, whole: bool) -> Entries:
+        """The owned rows of the derivative of `force`. The pattern is the same every time."""
 
 
 def bulk_for(forms: Forms) -> Bulk:
@@ -48,11 +49,9 @@ class _Lumped:
     def force(self, phase: Floats, lagged: Floats | None) -> Floats:
         return self._density.slopes(phase, lagged)
 
-    def curvature_pattern(self) -> tuple[Indices, Indices]:
-        return np.arange(self._graph.owned), self._graph.numbers[: self._graph.owned]
-
-    def curvature(self, phase: Floats, whole: bool) -> Floats:
-        return self._density.curvatures(phase[: self._graph.owned], whole)
+    def curvature(self, phase: Floats, whole: bool) -> Entries:
+        nodes = np.arange(self._graph.owned, dtype=np.uint32)
+        return nodes, nodes, self._density.curvatures(phase[: len(nodes)], whole)
 
 
 class _Assembled:
@@ -86,20 +85,15 @@ class _Assembled:
         fem.assemble_vector(load, self._force)
         return self._per_mass(load)
 
-    def curvature_pattern(self) -> tuple[Indices, Indices]:
-        matrix = self._curvature[1]
-        rows, columns, _ = owned_entries(matrix)
-        return rows, matrix.index_map(1).local_to_global(columns)
-
-    def curvature(self, phase: Floats, whole: bool) -> Floats:
+    def curvature(self, phase: Floats, whole: bool) -> Entries:
         form, matrix = self._curvature
         self._forms.load(phase)
         self._concave_share.value = float(whole)
         matrix.data[:] = 0.0
         fem.assemble_matrix(matrix, form)
         matrix.scatter_reverse()
-        rows, _, values = owned_entries(matrix)
-        return values / self._graph.mass[rows]
+        rows, columns, values = owned_entries(matrix)  # the stiffness's pattern, so its numbers
+        return rows.view(np.uint32), columns.view(np.uint32), values / self._graph.mass[rows]
 
     def _per_mass(self, load: Floats) -> Floats:
         self._graph.add_ghosts(load)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cahnhilliard_fx.arrays import Floats, Indices
 from cahnhilliard_fx.bulk import Bulk
+from cahnhilliard_fx.elementary import larger, running_max
 from cahnhilliard_fx.forms import Forms
 from cahnhilliard_fx.jit import kernel, reduction
 from cahnhilliard_fx.parallel import reduce
@@ -77,8 +78,8 @@ def _totals(pairs: Floats, mass: Floats, squares: Floats, entropies: Floats) -> 
             amount += m[i] * s[2 * i]
             entropy += m[i] * h[i]
             gradient += g[i]
-            variation += math.sqrt(max(m[i] * g[i], 0.0))
-            below, above = max(below, -s[2 * i]), max(above, -s[2 * i + 1])
+            variation += math.sqrt(larger(m[i] * g[i], 0.0))
+            below, above = running_max(below, -s[2 * i]), running_max(above, -s[2 * i + 1])
         for k, part in enumerate((amount, entropy, gradient, variation)):
             sums[k] += part
     return sums[0], sums[1], sums[2], sums[3], below, above

@@ -8,6 +8,7 @@ The smaller of the two is the one that is updated, and so keeps full relative pr
 import numpy as np
 
 from cahnhilliard_fx.arrays import Floats
+from cahnhilliard_fx.elementary import larger, smaller
 from cahnhilliard_fx.jit import inline, kernel
 
 
@@ -49,10 +50,10 @@ def shifted(phase: Floats, change: Floats) -> Floats:
 @kernel
 def extrapolated(phase: Floats, change: Floats) -> Floats:
     """A first guess at s + change, which goes at most nine tenths of the way to a pure phase."""
-    out = np.empty_like(phase)
+    pairs, out = phase.ravel(), np.empty(phase.size)
     for i in range(len(phase)):
-        p, q = phase[i, 0], phase[i, 1]
+        p, q = pairs[2 * i], pairs[2 * i + 1]
         down = -0.9 * p if p >= 0.0 else 4.0 * p
         up = 0.9 * q if q >= 0.0 else -4.0 * q
-        out[i, 0], out[i, 1] = shift(p, q, min(max(change[i], down), up))
-    return out
+        out[2 * i], out[2 * i + 1] = shift(p, q, smaller(larger(change[i], down), up))
+    return out.reshape(phase.shape)

@@ -11,8 +11,8 @@ from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.arrays import Floats
 from cahnhilliard_fx.errors import InputError, MeshWarning
-from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.meshes.geometry import cell_sides, cell_vertices, determinants
+from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.shapes import SHAPES
 
 _MOST_CLOSED = 0.1

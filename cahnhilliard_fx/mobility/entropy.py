@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from cahnhilliard_fx.arrays import Floats, Indices
+from cahnhilliard_fx.elementary import larger, smaller
 from cahnhilliard_fx.jit import inline, kernel
 from cahnhilliard_fx.phase import difference
 
@@ -52,15 +53,15 @@ class Entropy(ABC):
 @inline
 def truncate(p: float, q: float, epsilon: float) -> tuple[float, float]:
     """The pair for the nearest s in [epsilon, 1 - epsilon]."""
-    return max(min(p, 1.0 - epsilon), epsilon), max(min(q, 1.0 - epsilon), epsilon)
+    return larger(smaller(p, 1.0 - epsilon), epsilon), larger(smaller(q, 1.0 - epsilon), epsilon)
 
 
 @inline
 def gather(phase: Floats, edges: Indices, ends: Floats) -> None:
     for k in range(len(edges)):
         i, j = edges[k, 0], edges[k, 1]
-        ends[4 * k], ends[4 * k + 1] = phase[i, 0], phase[i, 1]
-        ends[4 * k + 2], ends[4 * k + 3] = phase[j, 0], phase[j, 1]
+        ends[k], ends[BLOCK + k] = phase[i, 0], phase[i, 1]
+        ends[2 * BLOCK + k], ends[3 * BLOCK + k] = phase[j, 0], phase[j, 1]
 
 
 @inline
@@ -70,10 +71,12 @@ def split_edge(ends: Floats, k: int, epsilon: float) -> tuple[float, ...]:
     Returns its lengths outside and inside the cuts, and p and q at the low and the high end of
     the inside part. H'(b) - H'(a) is then a sum of positive terms, in which nothing cancels.
     """
-    pa, qa, pb, qb = ends[4 * k], ends[4 * k + 1], ends[4 * k + 2], ends[4 * k + 3]
-    outside = abs(min(pa, epsilon) - min(pb, epsilon)) + abs(min(qa, epsilon) - min(qb, epsilon))
-    p_low, q_low = truncate(min(pa, pb), max(qa, qb), epsilon)
-    p_high, q_high = truncate(max(pa, pb), min(qa, qb), epsilon)
+    pa, qa, pb, qb = ends[k], ends[BLOCK + k], ends[2 * BLOCK + k], ends[3 * BLOCK + k]
+    outside = abs(smaller(pa, epsilon) - smaller(pb, epsilon)) + abs(
+        smaller(qa, epsilon) - smaller(qb, epsilon)
+    )
+    p_low, q_low = truncate(smaller(pa, pb), larger(qa, qb), epsilon)
+    p_high, q_high = truncate(larger(pa, pb), smaller(qa, qb), epsilon)
     return outside, difference(p_high, q_high, p_low, q_low), p_low, q_low, p_high, q_high
 
 
@@ -87,10 +90,10 @@ def _edge_derivatives(
             i, j = edges[e, end], edges[e, 1 - end]
             p, q = truncate(phase[i, 0], phase[i, 1], epsilon)
             gap = difference(phase[i, 0], phase[i, 1], phase[j, 0], phase[j, 1])
-            if abs(gap) > 1e-5 * min(p, q):
+            if abs(gap) > 1e-5 * smaller(p, q):
                 ratio = mobility[e] / (p * q)
                 ratio = ratio if power == 1 else np.sqrt(ratio)
                 out[e, end] = power * mobility[e] * (1.0 - ratio) / gap
             else:  # the quotient above cancels; its limit is half of M_eps'
-                out[e, end] = 0.5 * (q - p) if min(p, q) > epsilon else 0.0
+                out[e, end] = 0.5 * (q - p) if smaller(p, q) > epsilon else 0.0
     return out

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cahnhilliard_fx.arrays import Floats, Indices
+from cahnhilliard_fx.elementary import larger, log1p_ratio, smaller
 from cahnhilliard_fx.jit import kernel
-from cahnhilliard_fx.mobility.elementary import log1p_ratio
 from cahnhilliard_fx.mobility.entropy import BLOCK, Entropy, gather, split_edge
 
 
@@ -26,8 +26,8 @@ def _values(pairs: Floats, epsilon: float) -> Floats:
     out = np.empty(len(pairs) // 2)
     curvature = 1.0 / (epsilon * (1.0 - epsilon))
     for i in range(len(out)):
-        near = min(pairs[2 * i], pairs[2 * i + 1])
-        s = max(near, epsilon)
+        near = smaller(pairs[2 * i], pairs[2 * i + 1])
+        s = larger(near, epsilon)
         log_s, log_t = -log1p_ratio(1.0 - s, s), -log1p_ratio(s, 1.0 - s)
         beyond = near - s
         out[i] = 1.0 + near * log_s + (1.0 - near) * log_t + 0.5 * curvature * beyond * beyond
@@ -40,8 +40,8 @@ def _slopes(pairs: Floats, epsilon: float) -> Floats:
     curvature = 1.0 / (epsilon * (1.0 - epsilon))
     for i in range(len(out)):
         p, q = pairs[2 * i], pairs[2 * i + 1]
-        s = max(min(p, q), epsilon)
-        size = log1p_ratio(abs(1.0 - 2.0 * s), s) + curvature * (s - min(p, q))
+        s = larger(smaller(p, q), epsilon)
+        size = log1p_ratio(abs(1.0 - 2.0 * s), s) + curvature * (s - smaller(p, q))
         out[i] = -size if p < q else size
     return out
 

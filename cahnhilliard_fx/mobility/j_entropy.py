@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cahnhilliard_fx.arrays import Floats, Indices
+from cahnhilliard_fx.elementary import atan_ratio, larger, smaller
 from cahnhilliard_fx.jit import kernel
-from cahnhilliard_fx.mobility.elementary import atan_ratio
 from cahnhilliard_fx.mobility.entropy import BLOCK, Entropy, gather, split_edge
 
 
@@ -32,8 +32,8 @@ def _values(pairs: Floats, epsilon: float) -> Floats:
     out = np.empty(len(pairs) // 2)
     curvature = 1.0 / math.sqrt(epsilon * (1.0 - epsilon))
     for i in range(len(out)):
-        near = min(pairs[2 * i], pairs[2 * i + 1])
-        s = max(near, epsilon)
+        near = smaller(pairs[2 * i], pairs[2 * i + 1])
+        s = larger(near, epsilon)
         root = math.sqrt(s * (1.0 - s))
         slope = atan_ratio(abs(0.5 - s), root)
         beyond = near - s

@@ -3,13 +3,15 @@
 import math
 
 from cahnhilliard_fx.arrays import Floats
+from cahnhilliard_fx.elementary import larger, running_max
 from cahnhilliard_fx.jit import inline, kernel, reduction
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.parallel import reduce
 from cahnhilliard_fx.phase import difference, shift
+from cahnhilliard_fx.solvers.step import Step
 
-_NEGLIGIBLE = 2e-15
-"""A mean excess this small would be partly lost to rounding if it were spread over the nodes."""
+_NEGLIGIBLE = 1e-14
+"""An excess this small beside the capacity would be partly lost to rounding if it were spread over the nodes."""
 
 
 class MassBalance:
@@ -25,14 +27,15 @@ class MassBalance:
         self._mass = graph.mass[: graph.owned]
         self._carried = self._left = 0.0
 
-    def restore(self, phase: Floats, base: Floats) -> tuple[float, bool]:
+    def restore(self, phase: Floats, step: Step) -> tuple[float, bool]:
         """Also updates the ghosts. Returns the largest change in s, and whether it succeeded."""
         graph, pairs = self._graph, phase.ravel()
-        *sums, change = _excess(pairs, base.ravel(), self._mass, self._confined)
+        *sums, change = _excess(pairs, step.base.ravel(), self._mass, self._confined)
         excess, capacity, change = reduce(graph.comm, sums, [change])
         # What earlier steps left is carried until it is worth removing, so that it cannot pile up.
+        # A stage of a second-order step gets extrapolated, so it may leave nothing.
         self._left = excess + self._carried
-        balanced = abs(self._left) <= _NEGLIGIBLE * graph.volume
+        balanced = abs(self._left) <= _NEGLIGIBLE * capacity * step.split
         if not balanced:
             amount = self._left / capacity if abs(self._left) < 0.5 * capacity else None
             _remove(
@@ -49,7 +52,7 @@ class MassBalance:
 
 @inline
 def _freedom(p: float, q: float, confined: bool) -> float:
-    return max(p * q, 0.0) if confined else 1.0
+    return larger(p * q, 0.0) if confined else 1.0
 
 
 @reduction
@@ -61,7 +64,7 @@ def _excess(phase: Floats, base: Floats, mass: Floats, confined: bool) -> tuple[
         change = difference(p, q, base[2 * i], base[2 * i + 1])
         excess += mass[i] * change
         capacity += mass[i] * _freedom(p, q, confined)
-        largest = max(largest, abs(change))
+        largest = running_max(largest, abs(change))
     return excess, capacity, largest
 
 

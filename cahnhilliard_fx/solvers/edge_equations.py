@@ -28,9 +28,8 @@ class EdgeEquations:
 
     def nu(self, phase: Floats, lagged: Floats | None) -> Floats:
         graph, nu = self.graph, self.bulk.force(phase, lagged)
-        _add_laplacian(
-            phase, graph.edges, graph.weights, self.equation.kappa, self.inverse_mass, nu
-        )
+        kappa = self.equation.kappa
+        add_laplacian(phase.ravel(), 2, graph.edges, graph.weights, kappa, self.inverse_mass, nu)
         graph.update_ghosts(nu)
         return nu
 
@@ -47,13 +46,20 @@ class EdgeEquations:
 
 
 @kernel
-def _add_laplacian(
-    phase: Floats, edges: Indices, weights: Floats, kappa: float, inverse_mass: Floats, out: Floats
+def add_laplacian(
+    s: Floats,
+    stride: int,
+    edges: Indices,
+    weights: Floats,
+    kappa: float,
+    inverse_mass: Floats,
+    out: Floats,
 ) -> None:
-    total = np.zeros(len(out))
+    """Add kappa K s / m, where every `stride`-th entry of `s` counts."""
+    total, step = np.zeros(len(out)), np.uint32(stride)
     for e in range(len(edges)):
         i, j = edges[e, 0], edges[e, 1]
-        term = weights[e] * (phase[i, 0] - phase[j, 0])
+        term = weights[e] * (s[step * i] - s[step * j])
         total[i] += term
         total[j] -= term
     for i in range(len(out)):

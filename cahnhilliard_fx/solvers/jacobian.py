@@ -1,10 +1,10 @@
-"""The Jacobian of the edge equations, as the product of two sparse matrices.
+"""The Jacobian of the edge equations, applied edge by edge. For a change x in s,
 
-    J = [ dt D L_M / m ,  I + C ] [ kappa K / m + f' ]
-                                  [        I         ]
+    dnu  = kappa K x / m + f' x
+    J x  = x + sum_j [conductance_ij (dnu_i - dnu_j) + terms_ij x_i - terms_ji x_j] / m_i
 
-L_M is the Laplacian weighted by the mobility, and C holds the mobility's derivative. J reaches a
-node's neighbours' neighbours; leaving the product to PETSc spares the ranks a second ring of ghosts.
+where the terms hold the mobility's derivative. As a matrix J would reach a node's neighbours'
+neighbours, and take three times the memory for no gain in speed.
 """
 
 import numpy as np
@@ -12,65 +12,57 @@ from petsc4py import PETSc
 
 from cahnhilliard_fx.arrays import Floats, Indices
 from cahnhilliard_fx.jit import kernel
-from cahnhilliard_fx.solvers.edge_equations import EdgeEquations
-from cahnhilliard_fx.solvers.matrices import (
-    coordinate_matrix,
-    edge_pattern,
-    global_rows,
-    laplacian_entries,
-)
+from cahnhilliard_fx.solvers.edge_equations import EdgeEquations, add_laplacian
 from cahnhilliard_fx.solvers.residual import Residual
 from cahnhilliard_fx.solvers.step import Step
 
 
 class Jacobian:
-    def __init__(self, equations: EdgeEquations) -> None:
-        self._graph = graph = equations.graph
-        rows, columns = edge_pattern(graph)
-        rows = global_rows(graph, rows)
-        both = np.concatenate([2 * columns, 2 * columns + 1])
-        self._left = coordinate_matrix(graph, (1, 2), np.tile(rows, 2), both)
-        self._entries = len(rows)
+    """J at one iterate, with the methods that make it the context of a PETSc Python matrix.
 
-        bulk_rows, bulk_columns = equations.bulk.curvature_pattern()
-        nodes = graph.numbers[: graph.owned]
-        rows = np.concatenate([2 * rows, 2 * nodes + 1, 2 * nodes[bulk_rows]])
-        self._right = coordinate_matrix(
-            graph, (2, 1), rows, np.concatenate([columns, nodes, bulk_columns])
-        )
-        self.matrix: PETSc.Mat | None = None
+    If `cautious`, the mobility of an edge is frozen at the end that the edge fills.
+    """
 
-    def assemble(self, equations: EdgeEquations, step: Step, at: Residual, cautious: bool) -> None:
-        """If `cautious`, the mobility of an edge is frozen at the end that the edge fills."""
-        graph, count = self._graph, self._entries
+    def __init__(self, equations: EdgeEquations, step: Step, at: Residual, cautious: bool) -> None:
+        self.equations, self._graph = equations, (graph := equations.graph)
+        inverse_mass = equations.inverse_mass
         rates = step.dt * equations.equation.diffusivity * equations.weights
         self.conductance = rates * at.mobility
-        left = np.zeros(2 * count)
-        laplacian_entries(graph.edges, self.conductance, equations.inverse_mass, 0.0, left[:count])
-        left[count : count + graph.size] = 1.0
-        # About what the diagonal would be if the mobility were frozen.
-        self.stiffness = 1.0 + np.abs(left[: graph.size]) * equations.response
+        self.curvature = equations.bulk.curvature(at.phase, whole=not step.split)
+        diffusion = inverse_mass * np.abs(graph.sum_at_nodes(self.conductance))
+        self.stiffness = 1.0 + diffusion * equations.response
+        """About what the diagonal would be if the mobility were frozen."""
         self.flows = np.zeros((graph.size, 3))
         if equations.equation.degenerate:
-            terms = equations.entropy.edge_derivatives(at.phase, graph.edges, at.mobility)
-            _own_terms(
-                graph.edges, rates, at.nu, at.mobility, equations.inverse_mass, terms, self.flows
-            )
+            self.terms = equations.entropy.edge_derivatives(at.phase, graph.edges, at.mobility)
+            _own_terms(graph.edges, rates, at.nu, at.mobility, inverse_mass, self.terms, self.flows)
             if cautious:
-                self.flows[:, 1], terms = 0.0, np.maximum(terms, 0.0)
-            _advection_entries(
-                graph.edges, terms, self._shares(), equations.inverse_mass, left[count:]
-            )
-        self._left.setValuesCOO(left)
+                self.flows[:, 1], self.terms = 0.0, np.maximum(self.terms, 0.0)
+            _scale_ends(graph.edges, self._shares(), self.terms)
+        else:
+            self.terms = np.zeros(graph.edges.shape)
+        drain, fill, _ = self.flows[: graph.owned].T
+        self.diagonal = self.stiffness[: graph.owned] + np.maximum(drain - fill, 0.0)
+        """An estimate of J's, which is never under 1."""
 
-        curvature = equations.bulk.curvature(at.phase, whole=not step.split)
-        right = np.concatenate([np.empty(count), np.ones(graph.owned), curvature])
-        scale = equations.equation.kappa * equations.inverse_mass
-        laplacian_entries(graph.edges, graph.weights, scale, 0.0, right[:count])
-        self._right.setValuesCOO(right)
+    def times(self, change: Floats) -> Floats:
+        equations, graph, (rows, columns, values) = self.equations, self._graph, self.curvature
+        x = change if graph.comm.size == 1 else graph.extend(change)
+        nu = _sparse_product(rows, columns, values, x)
+        add_laplacian(
+            x, 1, graph.edges, graph.weights, equations.equation.kappa, equations.inverse_mass, nu
+        )
+        graph.update_ghosts(nu)
+        product = _flux_change(
+            graph.edges, self.conductance, self.terms, equations.inverse_mass, x, nu
+        )
+        return product[: graph.owned]
 
-        self.matrix = self._left.matMult(self._right, result=self.matrix)
-        self.diagonal = self.matrix.getDiagonal().array.copy()
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = self.times(x.array_r)
+
+    def getDiagonal(self, _: PETSc.Mat, out: PETSc.Vec) -> None:
+        out.array_w[:] = self.diagonal
 
     def _shares(self) -> Floats:
         """How much of its mobility's derivative each node keeps.
@@ -113,12 +105,30 @@ def _own_terms(
 
 
 @kernel
-def _advection_entries(
-    edges: Indices, terms: Floats, share: Floats, inverse_mass: Floats, out: Floats
-) -> None:
+def _scale_ends(edges: Indices, shares: Floats, terms: Floats) -> None:
     for e in range(len(edges)):
-        for end in range(2):
-            i, j = edges[e, end], edges[e, 1 - end]
-            term = terms[e, end] * share[i]
-            out[i] += term * inverse_mass[i]
-            out[len(share) + 2 * e + 1 - end] = -term * inverse_mass[j]
+        terms[e, 0] *= shares[edges[e, 0]]
+        terms[e, 1] *= shares[edges[e, 1]]
+
+
+@kernel
+def _sparse_product(rows: Indices, columns: Indices, values: Floats, x: Floats) -> Floats:
+    out = np.zeros(len(x))
+    for k in range(len(values)):
+        out[rows[k]] += values[k] * x[columns[k]]
+    return out
+
+
+@kernel
+def _flux_change(
+    edges: Indices, conductance: Floats, terms: Floats, inverse_mass: Floats, x: Floats, nu: Floats
+) -> Floats:
+    out = np.zeros(len(x))
+    for e in range(len(edges)):
+        i, j = edges[e, 0], edges[e, 1]
+        flux = conductance[e] * (nu[i] - nu[j]) + terms[e, 0] * x[i] - terms[e, 1] * x[j]
+        out[i] += flux
+        out[j] -= flux
+    for i in range(len(x)):
+        out[i] = x[i] + inverse_mass[i] * out[i]
+    return out

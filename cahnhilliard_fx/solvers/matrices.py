@@ -31,12 +31,10 @@ def global_rows(graph: Graph, rows: Indices) -> Indices:
 
 
 @kernel
-def laplacian_entries(
-    edges: Indices, weights: Floats, row_scale: Floats, shift: float, out: Floats
-) -> None:
-    """shift I + diag(row_scale) L, where L is the Laplacian with these weights, in edge_pattern."""
+def laplacian_entries(edges: Indices, weights: Floats, row_scale: Floats, out: Floats) -> None:
+    """diag(row_scale) L, where L is the Laplacian with these weights, in edge_pattern."""
     size = len(row_scale)
-    out[:size] = shift
+    out[:size] = 0.0
     for e in range(len(edges)):
         for end in range(2):
             i = edges[e, end]

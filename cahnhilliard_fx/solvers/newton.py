@@ -34,9 +34,8 @@ class Newton:
         self._forms, self._graph, self.tolerance = forms, forms.graph, tolerance
         self._equations = EdgeEquations(forms, bulk)
         self._balance = MassBalance(forms.graph, forms.equation.confined)
-        self._jacobian = Jacobian(self._equations)
         self._jacobian_for: tuple[float, bool, float] | None = None
-        self.linear = LinearSolver(self._equations, self._jacobian)
+        self.linear = LinearSolver(forms.graph)
         self.iterations = 0
 
     def solve(self, step: Step, guess: Floats) -> Solution:
@@ -83,20 +82,19 @@ class Newton:
         key = (step.dt, step.split, equations.entropy.epsilon)
         for iteration, cautious in enumerate(plan):
             self.iterations += 1
-            change, balanced = self._balance.restore(phase, step.base)
+            change, balanced = self._balance.restore(phase, step)
             residual = Residual(equations, step, phase, tolerance, change)
             if not math.isfinite(residual.norm):
                 break
             if balanced and residual.converged(update):
                 self._balance.settle()
-                diagonal = self._jacobian.diagonal if key == self._jacobian_for else None
+                diagonal = self.linear.jacobian.diagonal if key == self._jacobian_for else None
                 return Solution(phase, residual.nu, residual.rows, diagonal)
 
             # The last Jacobian still serves while the guess is close and converges fast.
             worst = residual.worst
             if key != self._jacobian_for or iteration > 1 or worst > min(1e3, 1e-2 * previous):
-                self._jacobian.assemble(equations, step, residual, cautious)
-                self.linear.matrix_changed()
+                self.linear.use(Jacobian(equations, step, residual, cautious))
                 self._jacobian_for = key
             previous = worst
             direction = self.linear.solve(
@@ -116,7 +114,9 @@ class Newton:
         if forms.equation.confined:
             if forms.equation.density.singular:
                 epsilon = forms.scheme.epsilon
-            confined_update(phase, direction, self._jacobian.flows, epsilon, forms.entropy.power)
+            confined_update(
+                phase, direction, self.linear.jacobian.flows, epsilon, forms.entropy.power
+            )
         else:
             phase[: len(direction)] = shifted(phase[: len(direction)], direction)
         return size

@@ -82,7 +82,7 @@ class _Factor:
     def update(self, weights: Floats) -> None:
         graph = self._graph
         entries = np.empty(graph.size + graph.edges.size)
-        laplacian_entries(graph.edges, weights, np.full(graph.size, self._scale), 0.0, entries)
+        laplacian_entries(graph.edges, weights, np.full(graph.size, self._scale), entries)
         diagonal = (entries[: graph.owned] / self._mass.array_r).max(initial=0.0)
         entries[: graph.size] += self._scale * graph.mass
         self.matrix.setValuesCOO(entries)

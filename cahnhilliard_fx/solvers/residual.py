@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cahnhilliard_fx.arrays import Floats
+from cahnhilliard_fx.elementary import running_max, smaller
 from cahnhilliard_fx.jit import reduction
 from cahnhilliard_fx.parallel import reduce
 from cahnhilliard_fx.phase import difference
@@ -57,8 +58,10 @@ def _worst(
 ) -> float:
     worst = 0.0
     for i in range(len(rows)):
-        near = abs(min(phase[2 * i], phase[2 * i + 1])) + abs(min(base[2 * i], base[2 * i + 1]))
-        worst = max(worst, abs(rows[i]) / min(absolute, relative * (near + least)))
+        near = abs(smaller(phase[2 * i], phase[2 * i + 1])) + abs(
+            smaller(base[2 * i], base[2 * i + 1])
+        )
+        worst = running_max(worst, abs(rows[i]) / smaller(absolute, relative * (near + least)))
     return worst
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cahnhilliard_fx.arrays import Floats
-from cahnhilliard_fx.jit import kernel, reduction
+from cahnhilliard_fx.jit import reduction
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.parallel import reduce
 from cahnhilliard_fx.phase import difference, differences, extrapolated

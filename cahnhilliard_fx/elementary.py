@@ -1,16 +1,43 @@
-"""A logarithm and an arctangent that the compiler can vectorise, which libm's it cannot.
+"""Elementary functions in forms that the compiler can vectorise, which libm's it cannot.
 
-Both take a ratio as its two terms, and are accurate to a few units in the last place.
+The logarithm and the arctangent take a ratio as its two terms, and are accurate to a few units in the last place.
 """
 
 import math
+from typing import Any
 
+import numba
 import numpy as np
+from llvmlite import ir
 
 from cahnhilliard_fx.jit import inline
 
 _LN2 = math.log(2.0)
 _TAN_PI_8 = math.tan(math.pi / 8)
+
+
+@inline
+def larger(a: float, b: float) -> float:
+    """One instruction, where numba's `max` spends several on NaN."""
+    return a if a > b else b
+
+
+@inline
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@numba.extending.intrinsic
+def running_max(context: Any, so_far: Any, value: Any) -> Any:
+    """LLVM's own maximum, the only one that it will vectorise a reduction over."""
+
+    def emit(context: Any, builder: Any, signature: Any, pair: Any) -> Any:
+        double = pair[0].type
+        kind = ir.FunctionType(double, [double, double])
+        maximum = builder.module.declare_intrinsic("llvm.maxnum", [double], kind)
+        return builder.call(maximum, pair, fastmath=("fast",))
+
+    return numba.float64(numba.float64, numba.float64), emit
 
 
 @inline
