@@ -43,10 +43,10 @@ class Fields:
     def _cell_means(self) -> tuple[fem.Function, fem.Form]:
         forms = self._forms
         space = fem.functionspace(forms.mesh, ("DG", 0))
-        volume = fem.Function(space)
-        cell = ufl.TestFunction(space) * forms.dx_flux
-        fem.assemble_vector(volume.x.array, forms.compile(1 * cell))
-        return fem.Function(space, name="mobility"), forms.compile(forms.mobility / volume * cell)
+        volume, cell = fem.Function(space), ufl.TestFunction(space)
+        fem.assemble_vector(volume.x.array, forms.compile(cell * forms.dx_flux))
+        mean = forms.mobility / volume * cell * forms.dx_flux
+        return fem.Function(space, name="mobility"), forms.compile(mean)
 
     @staticmethod
     def _convert(values: Floats, source: fem.FunctionSpace, target: fem.FunctionSpace) -> Floats:

@@ -44,6 +44,9 @@ class Jacobian:
         drain, fill, _ = self.flows[: graph.owned].T
         self.diagonal = self.stiffness[: graph.owned] + np.maximum(drain - fill, 0.0)
         """An estimate of J's, which is never under 1."""
+        near = np.minimum(*at.phase[: graph.owned].T) < 1e-3 * equations.equation.degenerate
+        self.pure = near & (self.stiffness[: graph.owned] < 1.5)
+        """The nodes so near a pure phase that their rows are all but diagonal."""
 
     def times(self, change: Floats) -> Floats:
         equations, graph, (rows, columns, values) = self.equations, self._graph, self.curvature

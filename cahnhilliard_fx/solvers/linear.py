@@ -40,8 +40,8 @@ class LinearSolver:
         if not self._needs_matrix:
             self._operator.setPythonContext(jacobian)
             self._operator.assemble()  # tells the preconditioners that it has changed
-            mine = jacobian.stiffness[: self._graph.owned].max(initial=0.0)
-            self._stiffness = reduce(self._graph.comm, maxima=[mine])[0]
+            mine = [jacobian.stiffness[: self._graph.owned].max(initial=0.0), jacobian.pure.any()]
+            self._stiffness, self._any_pure = reduce(self._graph.comm, maxima=mine)
 
     def solve(self, rhs: Floats, rtol: float) -> Floats | None:
         self._rhs.array_w[:] = rhs
@@ -66,10 +66,10 @@ class LinearSolver:
 
     def _polished(self, rhs: Floats, x: Floats) -> Floats:
         """Krylov methods see only absolute errors, but a nearly pure node needs a small relative
-        one. Its row is all but diagonal, so Jacobi sweeps give it that."""
+        one. Jacobi sweeps give it that."""
         jacobian = self.jacobian
-        if jacobian.equations.equation.degenerate:
-            weights = (jacobian.stiffness[: len(x)] < 1.5) / jacobian.diagonal
+        if self._any_pure:
+            weights = jacobian.pure / jacobian.diagonal
             for _ in range(2):
                 x += weights * (rhs - jacobian.times(x))
         return x

@@ -1,0 +1,45 @@
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/.ready
+export PATH := $(BIN):$(PATH)
+export OMP_NUM_THREADS ?= 1
+
+.PHONY: demo setup test test-slow lint paper validation bench docker lock
+
+demo: $(READY)  ## a 2D spinodal decomposition, and its pictures
+	$(BIN)/cahnhilliard-fx run cahnhilliard_fx/starter.toml --output results/demo --overwrite
+	$(BIN)/cahnhilliard-fx plot results/demo --movie
+	@echo "The results are in results/demo. Open phi_0005.png there for the separated phases."
+
+setup: $(READY)
+
+$(READY): requirements.lock pyproject.toml
+	scripts/setup.sh
+	@touch $@
+
+test: $(READY)
+	$(BIN)/pytest -n 2
+
+test-slow: $(READY)  ## the 500-case sweep, full-size cases, a million steps, installing
+	$(BIN)/pytest -m slow
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: $(READY)  ## every table and figure of the paper, into results/paper
+	$(BIN)/python -m demos.paper results/paper
+
+validation: $(READY)  ## PFHub's benchmark 1 and the coarsening exponents, into results/validation
+	$(BIN)/python -m demos.pfhub results/validation
+	$(BIN)/python -m demos.coarsening results/validation
+
+bench: $(READY)  ## speed and memory beside the peers, into results/bench
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r benchmarks/peers.lock
+	$(BIN)/python -m benchmarks results/bench
+
+docker:  ## build the image, and run the demo on 2 ranks and a plot in it
+	scripts/check-image.sh
+
+lock:  ## needs uv
+	scripts/lock.sh

@@ -1,0 +1,54 @@
+"""PFHub benchmark 1 (NIST and CHiMaD), from its three case files, beside the published codes."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import cahnhilliard_fx as ch
+from demos.common import command_line, new_figure, write_table
+
+TIMES = (20, 100, 200, 500, 1000)
+# The median free energy of the uploads by Remi Dingreville (MEMPHIS), Shubhajit Mondal (FEniCS)
+# and Matthew Frichtl (MOOSE) for a and b; and for c by Shubhajit Mondal and Ivan Yashchuk (FEniCS),
+# and Daniel Schwen and A. M. Jokisaari (MOOSE).
+MEDIANS = {
+    "a": (211.81, 135.22, 120.49, 102.28, 83.02),
+    "b": (209.82, 129.95, 111.01, 91.13, 74.11),
+    "c": (21.385, 14.07, 11.73, 9.425, 8.735),
+}
+
+
+def solve(folder: Path, part: str, end: float) -> Path:
+    case, output = Path(__file__).with_name(f"pfhub_1{part}.toml"), folder / f"pfhub_1{part}"
+    launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", "2", sys.executable]
+    words = ["run", str(case), "--output", str(output), "--overwrite", "--set", f"time.end={end}"]
+    subprocess.run([*launcher, "-m", "cahnhilliard_fx", *words], check=True)
+    return output
+
+
+def main(folder: Path, quick: bool = False) -> dict[str, np.ndarray]:
+    """Returns each part's relative distances from the median."""
+    figure, rows, misses = new_figure(11, 6.5), [], {}
+    for (above, below), part in zip(figure.subplots(2, 3).T, "c" if quick else "abc", strict=False):
+        results = ch.load_results(solve(folder, part, 1000 if quick else 10_000))
+        time, energy = results.history["time"], results.history["energy"]
+        ours = np.interp(TIMES, time, energy)
+        misses[part] = ours / MEDIANS[part] - 1
+        rows.append(
+            (f"1{part}", *(f"{f:.2f} ({m:+.1%})" for f, m in zip(ours, misses[part], strict=True)))
+        )
+        rows.append(("median", *MEDIANS[part]))
+        above.semilogx(time[1:], energy[1:], label="cahnhilliard_fx")
+        above.semilogx(TIMES, MEDIANS[part], "ko", fillstyle="none", label="published median")
+        above.set(xlabel="$t$", ylabel="free energy", title=f"1{part}", xlim=(1, None))
+        above.legend()
+        ch.draw(results, len(TIMES), below)
+    figure.savefig(folder / "pfhub.png")
+    write_table(folder / "pfhub.md", ["", *(f"t = {t}" for t in TIMES)], rows)
+    return misses
+
+
+if __name__ == "__main__":
+    command_line(main)

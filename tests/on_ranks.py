@@ -1,0 +1,45 @@
+"""Run under mpirun: check the identities and laws on every mesh, and save each run's results."""
+
+import sys
+import warnings
+from pathlib import Path
+
+from mpi4py import MPI  # noqa: F401
+
+from laws import check_identity, check_laws
+from random_cases import start
+from zoo import ETA, MESHES
+
+import cahnhilliard_fx as ch
+
+DT = 0.3 * ETA**4
+HARD = {"drop": "J", "disc": "G", "quench": "G"}
+
+
+def runs():
+    """The name of each run, its mesh and its arguments."""
+    for index, kind in enumerate(MESHES):
+        yield kind, kind, {"scheme": ch.Scheme("GJ"[index % 2], 1e-6)}
+    picard = {"solver": ch.Solver("picard", 1e-10), "dt": 0.05 * DT}
+    yield "picard", "periodic right", {"scheme": ch.Scheme("G"), **picard}
+    yield "picard k2", "interval", {"scheme": ch.Scheme("J", mu_degree=2), **picard}
+    for kind, name in HARD.items():
+        settings = {"scheme": ch.Scheme(name, 1e-20), "dt": 100 * ETA**4}
+        yield kind, "right", {"initial": start(kind, ETA), **settings}
+
+
+def main(folder):
+    warnings.simplefilter("ignore", ch.MeshWarning)
+    for label, kind, arguments in runs():
+        mesh, name = MESHES[kind](), arguments["scheme"].name
+        arguments = {"initial": ch.Noise(0.5, 0.45, 3), "dt": DT, **arguments}
+        check_identity(mesh, name)
+        simulation = ch.Simulation(mesh, ch.Model(eta=ETA), output=folder / label, **arguments)
+        check_laws(simulation, ETA, name, until=2 * arguments["dt"])
+    model = ch.Model(potential="flory-huggins", theta=0.3, kappa=2e-3)
+    adaptive = {"initial": "0.5 + 0.2*cos(2*pi*x)*cos(pi*y)", "dt": 1e-2, "tolerance": 1e-2}
+    ch.Simulation(MESHES["right"](), model, output=folder / "adaptive", **adaptive).run(1.0, False)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

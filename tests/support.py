@@ -1,0 +1,89 @@
+"""Running the command, in this process or as a user would."""
+
+import contextlib
+import io
+import os
+import signal
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import cahnhilliard_fx as ch
+from cahnhilliard_fx.cli import main
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "cahnhilliard_fx"]
+
+
+def launcher(ranks):
+    beside = Path(sys.executable).with_name("mpirun")
+    return [str(beside) if beside.exists() else "mpirun", "-n", str(ranks)]
+
+
+def spawn(*words, ranks=None, env=None, **options):
+    words = [*(launcher(ranks) if ranks else []), *map(str, words)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(words, text=True, env=os.environ | (env or {}), **pipes, **options)
+
+
+def finish(process, timeout=600):
+    """The exit status, and everything it printed."""
+    try:
+        out, err = process.communicate(timeout=timeout)
+    finally:
+        process.terminate()
+    return process.returncode, out + err
+
+
+def command(*words, **options):
+    return finish(spawn(*COMMAND, *words, **options))
+
+
+def cli(*words):
+    """The same in this process, which spares a second of imports."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    said = io.StringIO()
+    try:
+        with (
+            contextlib.redirect_stdout(said),
+            contextlib.redirect_stderr(said),
+            warnings.catch_warnings(),
+        ):
+            return main(list(map(str, words))), said.getvalue()
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+
+def run_case(case, folder, *settings, flags=()):
+    overrides = [word for setting in settings for word in ("--set", setting)]
+    status, said = cli("run", case, "--output", folder, "--quiet", *overrides, *flags)
+    assert status == 0, said
+    return ch.load_results(folder)
+
+
+def assert_refused(outcome, *words, status=2):
+    """One line that holds these words, and no traceback."""
+    code, said = outcome
+    errors = [line for line in said.splitlines() if line.startswith("error: ")]
+    assert (code, len(errors)) == (status, 1), said
+    assert "Traceback" not in said
+    for word in words:
+        assert word in errors[0]
+
+
+def assert_same_run(a, b, tolerance=1e-7):
+    np.testing.assert_array_equal(a.history["step"], b.history["step"])
+    np.testing.assert_allclose(a.history["time"], b.history["time"], rtol=1e-12)
+    np.testing.assert_allclose(a.history["energy"], b.history["energy"], rtol=tolerance)
+    np.testing.assert_array_equal(a.times, b.times)
+    np.testing.assert_allclose(a.phi, b.phi, rtol=0, atol=tolerance)
+
+
+def in_order(simulation):
+    """phi with the nodes sorted by position, x running fastest."""
+    x = simulation._problem.numbering.coordinates()
+    return simulation.phi.x.array[np.lexsort(np.round(x / np.abs(x).max(), 9))]
