@@ -168,7 +168,13 @@ def test_steps_land_on_the_end_and_return_to_their_grid():
 
 
 def test_a_failed_step_raises_and_changes_nothing():
-    simulation = ch.Simulation(ch.grid(100), ch.Model(eta=0.01), initial=ch.Noise(0.5, 0.45), dt=1.0, solver=ch.Solver("picard"))
+    simulation = ch.Simulation(
+        ch.grid(100),
+        ch.Model(eta=0.01),
+        initial=ch.Noise(0.5, 0.45),
+        dt=1.0,
+        solver=ch.Solver("picard"),
+    )
     before = simulation.phi.x.array.copy()
     with pytest.raises(ch.ConvergenceError, match=r"t = 0 .* residual .* Reduce time.dt"):
         simulation.run(1.0, progress=False)

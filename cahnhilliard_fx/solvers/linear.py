@@ -32,7 +32,6 @@ class LinearSolver:
         self._out = self._rhs.duplicate()
         self._operator = PETSc.Mat().createPython([self._rhs.sizes] * 2, comm=graph.comm)
         self._lu: PETSc.KSP | None = None
-        self._factored_stiffness, self._factored_age = 0.0, 0
         self.iterations = self.solves = self.factorisations = 0
 
     def use(self, jacobian: Jacobian) -> None:
@@ -41,13 +40,16 @@ class LinearSolver:
             self._operator.setPythonContext(jacobian)
             self._operator.assemble()  # tells the preconditioners that it has changed
             mine = [jacobian.stiffness[: self._graph.owned].max(initial=0.0), jacobian.pure.any()]
-            self._stiffness, self._any_pure = reduce(self._graph.comm, maxima=mine)
+            stiffness, self._any_pure = reduce(self._graph.comm, maxima=mine)
+            self._stiff = stiffness > _STIFF
+            if self._stiff:
+                self._gmres.getPC().getPythonContext().follow(jacobian)
 
     def solve(self, rhs: Floats, rtol: float) -> Floats | None:
         self._rhs.array_w[:] = rhs
         self.solves += 1
         if not self._needs_matrix:
-            ksp = self._factored_solver() if self._stiffness > _STIFF else self._jacobi
+            ksp = self._gmres if self._stiff else self._jacobi
             ksp.setTolerances(rtol=rtol)
             ksp.solve(self._rhs, self._out)
             self.iterations += ksp.getIterationNumber()
@@ -73,16 +75,6 @@ class LinearSolver:
             for _ in range(2):
                 x += weights * (rhs - jacobian.times(x))
         return x
-
-    def _factored_solver(self) -> PETSc.KSP:
-        jacobian, factors = self.jacobian, self._gmres.getPC().getPythonContext()
-        self._factored_age += 1
-        if self._factored_age > 10 or not 0.6 < self._factored_stiffness / self._stiffness < 1.6:
-            equations = jacobian.equations
-            factors.update(jacobian.conductance, equations.equation.kappa, equations.curvature)
-            self._factored_age, self._factored_stiffness = 0, self._stiffness
-        factors.scale_columns(jacobian.stiffness[: self._graph.owned] / jacobian.diagonal)
-        return self._gmres
 
     @cached_property
     def _assembled(self) -> AssembledJacobian:
