@@ -3,15 +3,16 @@
 from petsc4py import PETSc
 
 
-def lu_solver(matrix: PETSc.Mat, banded: bool = False) -> PETSc.KSP:
-    """MUMPS, which pivots and scales; or for a `banded` matrix on one rank, PETSc's own LU."""
+def lu_solver(matrix: PETSc.Mat, ordering: str | None = None) -> PETSc.KSP:
+    """MUMPS, which pivots and scales. Give an `ordering` for a matrix that needs neither: on one
+    rank it then gets PETSc's own LU, which is several times faster on small problems."""
     ksp = PETSc.KSP().create(matrix.comm)
     ksp.setOperators(matrix)
     ksp.setType("preonly")
     pc = ksp.getPC()
     pc.setType("lu")
-    if banded and matrix.comm.size == 1:
-        pc.setFactorOrdering("natural")
+    if ordering and matrix.comm.size == 1:
+        pc.setFactorOrdering(ordering)
         pc.setFactorPivot(zeropivot=0.0)
     elif PETSc.Sys.hasExternalPackage("mumps"):
         pc.setFactorSolverType("mumps")
@@ -29,9 +30,9 @@ class LaggedLU:
     the mass exactly, however early the iteration stops.
     """
 
-    def __init__(self, matrix: PETSc.Mat) -> None:
+    def __init__(self, matrix: PETSc.Mat, ordering: str | None) -> None:
         self._matrix = matrix
-        self._ksp = lu_solver(matrix)
+        self._ksp = lu_solver(matrix, ordering)
         self._defect, self._correction = matrix.createVecs()
         self._exact, self._usable = False, False
 

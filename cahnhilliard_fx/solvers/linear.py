@@ -61,7 +61,7 @@ class LinearSolver:
         if not self._filled:
             self._assembled.fill(self.jacobian)
             self._filled, self.factorisations = True, self.factorisations + 1
-        lu = self._lu or lu_solver(self._assembled.matrix, self._banded)
+        lu = self._lu or lu_solver(self._assembled.matrix, "natural" if self._banded else None)
         lu.solve(self._rhs, self._out)
         self._lu = lu if lu.getConvergedReason() > 0 else None  # a failure would stick
         return self._out.array_r.copy() if self._lu else None

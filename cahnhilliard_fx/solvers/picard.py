@@ -40,7 +40,7 @@ class Picard:
         self._matrix = petsc.create_matrix(self._operator)
         self._rhs = petsc.create_vector([forms.space, forms.mu_space], kind="mpi")
         self._update = self._matrix.createVecRight()
-        self._lu = LaggedLU(self._matrix)
+        self._lu = LaggedLU(self._matrix, "nd" if forms.space is forms.mu_space else None)
         self._assembled_for: float | None = None
 
     def solve(self, step: Step, guess: Floats) -> Solution:
@@ -87,6 +87,9 @@ class Picard:
             forms.stiffness(kappa * forms.p, v) + forms.bulk_force(v) - forms.mass(self._nu, v),
             -forms.mass(self._change, w) - forms.flux(rate * self._nu, w),
         ]
+        if forms.space is forms.mu_space:  # with the masses on the diagonal, LU need not pivot
+            operator.reverse()
+            defect.reverse()
         self._operator = [[forms.compile(block) for block in row] for row in operator]
         self._defect = [forms.compile(row) for row in defect]
         self._grams = [self._gram(forms.space), self._gram(forms.mu_space)]
