@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
@@ -43,8 +43,17 @@ class Measurement:
         )
 
 
+def launcher(ranks: int) -> list[str]:
+    return [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks)] if ranks > 1 else []
+
+
+def warm_up(job: Job) -> None:
+    """Fill the caches of compiled code. py-pde keeps none between processes."""
+    if job.code in ("ours", "DOLFINx"):
+        measure(replace(job, cells=20, side=0.2, steps=min(job.steps, 20)))
+
+
 def measure(job: Job) -> Measurement:
-    launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(job.ranks)]
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
     with tempfile.TemporaryDirectory() as scratch:
         command = [
@@ -55,7 +64,7 @@ def measure(job: Job) -> Measurement:
             f"{scratch}/out.npz",
         ]
         began = time.perf_counter()
-        subprocess.run(launcher * (job.ranks > 1) + command, check=True, env=os.environ | threads)
+        subprocess.run(launcher(job.ranks) + command, check=True, env=os.environ | threads)
         process = time.perf_counter() - began
         with np.load(f"{scratch}/out.npz") as saved:
             return Measurement(process=process, **{name: saved[name][()] for name in saved})

@@ -14,7 +14,6 @@ from cahnhilliard_fx.jit import inline, kernel
 from cahnhilliard_fx.meshes.geometry import cell_sides, determinants
 from cahnhilliard_fx.meshes.graph import owned_entries
 
-
 type Entries = tuple[Indices, Indices, Floats]
 """Rows, columns and values, in the graph's local numbers."""
 

@@ -84,7 +84,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def _without_petsc(words: Sequence[str]) -> list[str]:
     """Move PETSc's options, and their values, to PETSC_OPTIONS."""
-    ours, theirs, wants_value = [], [], False
+    ours: list[str] = []
+    theirs: list[str] = []
+    wants_value = False
     for word in words:
         option = bool(re.match(r"-[A-Za-z]\w", word))
         if option and f"-{word}" in _FLAGS:
@@ -162,9 +164,7 @@ def _run(arguments: argparse.Namespace) -> int:
         return 2 if comm.size == 1 else comm.Abort(2)
     if talk:
         print(simulation.summary())
-        print(
-            f"wall time   {time.monotonic() - began:.1f} s on {comm.size} rank{'s' * (comm.size > 1)}"
-        )
+        print(f"wall time   {time.monotonic() - began:.1f} s on {comm.size} rank(s)")
         print(f"results     {directory}    (see them with: cahnhilliard-fx plot {directory})")
     return 0
 

@@ -1,6 +1,6 @@
 """Elementary functions in forms that the compiler can vectorise, which libm's it cannot.
 
-The logarithm and the arctangent take a ratio as its two terms, and are accurate to a few units in the last place.
+The logarithm and the arctangent take a ratio as its two terms, and are good to a few ulps.
 """
 
 import math

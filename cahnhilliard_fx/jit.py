@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 import numba
 import ufl
+from cffi import VerificationError
 from dolfinx import fem
 
 from cahnhilliard_fx.errors import InputError
@@ -74,7 +75,7 @@ def compile_form(form: ufl.Form, comm: MPI.Comm) -> fem.Form:
     with _exclusive(folder, comm):
         try:
             return fem.form(form, jit_options={"cache_dir": folder, "timeout": 60})
-        except RuntimeError as error:  # DOLFINx raises this on every rank
+        except (RuntimeError, OSError, VerificationError) as error:  # the first on every rank
             raise InputError(
                 f"FFCx could not compile a form ({str(error).splitlines()[0]}). It needs room in "
                 f"{folder}, a C compiler and the Python headers: on Debian or Ubuntu, "

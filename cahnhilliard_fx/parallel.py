@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, SupportsFloat
 
 from mpi4py import MPI
 
@@ -33,13 +33,13 @@ def collectively(comm: MPI.Comm) -> Iterator[None]:
 
 
 def reduce(
-    comm: MPI.Comm, sums: Sequence[float] = (), maxima: Sequence[float] = ()
+    comm: MPI.Comm, sums: Sequence[SupportsFloat] = (), maxima: Sequence[SupportsFloat] = ()
 ) -> Sequence[float]:
     """The global sums followed by the global maxima, in one collective call.
 
     Every rank adds the same numbers in the same order, so all take the same branch afterwards.
     """
-    mine = (*sums, *maxima)
+    mine = [*map(float, sums), *map(float, maxima)]
     if comm.size == 1:
         return mine
     table = np.empty((comm.size, len(mine)))

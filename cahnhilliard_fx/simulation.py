@@ -165,8 +165,9 @@ class Simulation:
 
     def _row(self, step: int, iterations: int) -> State:
         now = self._now
-        *totals, length, _ = now.measures
-        return State(step, now.time, now.dt, *totals, iterations, length, now.order, now.splits)  # type: ignore
+        energy, mass, low, high, entropy, length, _ = now.measures
+        totals = (energy, mass, low, high, entropy, iterations, length)
+        return State(step, now.time, now.dt, *totals, now.order, now.splits)
 
     def _show(self) -> None:
         self._problem.fields.show(self._now.phase, self._now.nu)

@@ -10,7 +10,7 @@ import numpy as np
 import cahnhilliard_fx as ch
 from demos.common import command_line, new_figure, write_table
 
-ENDS = {"constant": 1e4, "degenerate": 4e5}
+ENDS = {"constant": 5e4, "degenerate": 5e5}
 
 
 def solve(folder: Path, mobility: str, cells: int, end: float) -> Path:
@@ -34,7 +34,7 @@ def main(folder: Path, quick: bool = False) -> dict[str, float]:
     growth, spectrum = figure.subplots(1, 2)
     for mobility, end in ENDS.items():
         results = ch.load_results(
-            solve(folder, mobility, *((64, end / 5) if quick else (256, end)))
+            solve(folder, mobility, *((64, end / 5) if quick else (192, end)))
         )
         time, length = results.history["time"][1:], results.history["length"][1:]
         late = np.geomspace(time[-1] / 10, time[-1], 50)  # the last decade, evenly weighted
@@ -61,7 +61,7 @@ def main(folder: Path, quick: bool = False) -> dict[str, float]:
                 f"{fit[0]:.3f}",
             )
         )
-    growth.set(xlabel="$t$", ylabel="$L$", xlim=(100, None), ylim=(8, None))
+    growth.set(xlabel="$t$", ylabel="$L$", xlim=(500, None), ylim=(8, None))
     spectrum.set(xlabel="$k L$", ylabel="$S / L^2$", xlim=(0.3, 20), ylim=(1e-4, 2))
     growth.legend()
     spectrum.legend(ncols=2, fontsize="small")

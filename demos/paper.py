@@ -28,9 +28,8 @@ def main(folder: Path, quick: bool = False) -> None:
         for future in [pool.submit(*job, quick) for job in jobs]:
             future.result()
     example4.panel(folder)
-    print(
-        f"\nThe tables and figures are in {folder}, after {(time.monotonic() - began) / 60:.1f} minutes."
-    )
+    minutes = (time.monotonic() - began) / 60
+    print(f"\nThe tables and figures are in {folder}, after {minutes:.1f} minutes.")
 
 
 if __name__ == "__main__":

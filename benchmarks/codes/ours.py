@@ -14,7 +14,7 @@ class Run:
     def __init__(self, job: Job) -> None:
         self._job, self._scratch = job, tempfile.TemporaryDirectory()
         # Adaptive steps at a loose tolerance have no use for a tight solver.
-        accuracy = 1e-8 if job.tolerance is None else min(job.tolerance, 1e-2)
+        accuracy = 1e-8 if job.tolerance is None else min(job.tolerance, 1e-3)
         self._simulation = ch.Simulation(
             ch.grid((job.cells, job.cells), job.side),
             ch.Model(eta=ETA),

@@ -44,7 +44,7 @@ def read_table(content: str, one_dimensional: bool) -> Floats:
 
 
 def _separator(lines: list[str], one_dimensional: bool) -> str:
-    last = lines[-1] if lines else ""
+    last = max(lines[-2:], key=len, default="")
     for separator in ";\t|":
         if separator in last:
             return separator

@@ -30,7 +30,9 @@ def read_mesh(file: str | Path, *, comm: MPI.Comm = MPI.COMM_WORLD) -> Mesh:
 
     Physical groups, boundary elements and unused points are ignored, and a constant z is dropped.
     """
-    path, cell, points, cells = Path(file), "", np.empty((0, 0)), np.empty((0, 0), dtype=np.int64)
+    path, cell = Path(file), ""
+    points: Floats = np.empty(0)
+    cells: Indices = np.empty(0, dtype=np.int64)
     with collectively(comm):
         if comm.rank == 0:
             cell, points, cells = _simplify(path, *_read(path))

@@ -19,7 +19,7 @@ from cahnhilliard_fx.shapes import SHAPES
 
 # How one brick is cut into cells, as DOLFINx cuts it. Bit k of a corner is its step along axis k.
 _CENTRE = 4
-_CUTS = {
+_CUTS: dict[str, list[tuple[int, ...]]] = {
     "interval": [(0, 1)],
     "right": [(0, 1, 3), (0, 2, 3)],
     "left": [(0, 1, 2), (1, 2, 3)],

@@ -40,7 +40,7 @@ class MobilityTensor:
             self._weights, self._tangents = _simplex_edges(vertices, self._corners)
 
     def update(self, phase: Floats) -> None:
-        mobility = np.empty(len(self._edges))
+        mobility: Floats = np.empty(len(self._edges))
         self._entropy.edge_mobility(phase, self._edges, mobility)
         mobility[self._closed] = 0.0
         mobility = mobility.reshape(-1, len(self._corners))

@@ -4,6 +4,7 @@ The order does not depend on the number of ranks, so any number can read it.
 """
 
 import json
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ def write(
     """`fields` are given at the owned nodes. Rank 0's `header` is the one that is kept."""
     comm, slabs = numbering.comm, [numbering.to_slab(field) for field in fields]
     header = {"format": layout.FORMAT, **header, "checksums": _checksums(slabs, numbering)}
-    line = comm.bcast(json.dumps(header).encode() + b"\n")
+    line = comm.bcast(json.dumps(header | {"crc": _crc(header)}).encode() + b"\n")
     pieces: list[Piece] = [(0, line)] if comm.rank == 0 else []
     pieces += [(_offset(line, k, numbering), slab) for k, slab in enumerate(slabs)]
     replace_together(comm, path, pieces)
@@ -36,8 +37,10 @@ def read_header(path: Path) -> dict[str, Any]:
             header = json.loads(file.readline())
         version = header["format"]
     except (OSError, ValueError, KeyError, TypeError):
-        raise damaged(path) from None
+        raise _damaged(path) from None
     layout.check_format(version, path)
+    if header.pop("crc", None) != _crc(header):
+        raise _damaged(path)
     return dict(header)
 
 
@@ -50,14 +53,18 @@ def read_fields(path: Path, checksums: list[int], numbering: Numbering) -> list[
             file.seek(_offset(line, k, numbering))
             slabs.append(np.frombuffer(file.read(8 * count).ljust(8 * count, b"?"), "<f8"))
     if _checksums(slabs, numbering) != checksums:
-        raise damaged(path)
+        raise _damaged(path)
     return [numbering.from_slab(slab) for slab in slabs]
 
 
-def damaged(path: Path) -> InputError:
+def _damaged(path: Path) -> InputError:
     return InputError(
         f"{path} is damaged: restore it from a copy, or start again with --overwrite."
     )
+
+
+def _crc(header: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(header).encode())
 
 
 def _offset(line: bytes, field: int, numbering: Numbering) -> int:

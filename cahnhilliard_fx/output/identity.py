@@ -25,6 +25,9 @@ def identity(settings: Settings, numbering: Numbering, density: Density) -> dict
     }
     if "initial.digest" in facts:
         facts["the content of initial.file"] = facts.pop("initial.digest")
+    kinds = [key for key in ("mean", "expression", "file") if key in settings["initial"]]
+    if kinds:
+        facts["the kind of initial condition"] = kinds[0]
     facts["model.potential"] = facts["model.potential"] or "a Potential"
     samples = density.values(two_sided(np.linspace(0.1, 0.9, 5)))
     facts["the potential's shape"] = [f"{value:.9g}" for value in samples]

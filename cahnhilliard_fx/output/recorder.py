@@ -55,7 +55,7 @@ class Recorder:
             self._folder.release()
 
     def claim(self, resume: bool, overwrite: bool) -> tuple[dict[str, Any], list[Floats]] | None:
-        """Take the folder, changing no result yet. Returns the checkpoint to resume from, if any."""
+        """Take the folder, changing no result yet. Returns the checkpoint to resume, if any."""
         path = self._path / layout.CHECKPOINT
         with self.locked():
             self._on_root(lambda: check_folder(Path(self.output.directory), resume, overwrite))

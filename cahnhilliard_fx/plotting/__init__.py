@@ -13,7 +13,10 @@ from PIL import Image
 from cahnhilliard_fx.errors import InputError
 from cahnhilliard_fx.plotting.curves import history_figure
 from cahnhilliard_fx.plotting.fields import PAINTERS, colour_scale
+from cahnhilliard_fx.plotting.opengl import can_render
 from cahnhilliard_fx.results import Results, load_results
+
+__all__ = ["can_render", "draw", "plot"]
 
 _MOST_FRAMES = 300
 

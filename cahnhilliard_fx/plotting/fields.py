@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
+from matplotlib.tri import Triangulation
 
 from cahnhilliard_fx.plotting.opengl import can_render
 from cahnhilliard_fx.results import Results
@@ -37,8 +38,8 @@ def _colours(ax: Axes, results: Results, index: int) -> None:
     else:
         cells = results.cells
         triangles = cells if cells.shape[1] == 3 else np.vstack([cells[:, :3], cells[:, [0, 2, 3]]])
-        scale = {"cmap": _COLOURS, "norm": Normalize(*results.wells)}
-        ax.tripcolor(x, y, results.phi[index], triangles=triangles, shading="gouraud", **scale)
+        mesh, norm = Triangulation(x, y, triangles), Normalize(*results.wells)
+        ax.tripcolor(mesh, results.phi[index], shading="gouraud", cmap=_COLOURS, norm=norm)
     ax.set(xlabel="$x$", ylabel="$y$", xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect=1)
 
 

@@ -11,7 +11,7 @@ from cahnhilliard_fx.phase import difference, shift
 from cahnhilliard_fx.solvers.step import Step
 
 _NEGLIGIBLE = 1e-14
-"""An excess this small beside the capacity would be partly lost to rounding if it were spread over the nodes."""
+"""An excess this small beside the capacity would be partly lost to rounding on its way out."""
 
 
 class MassBalance:

@@ -74,7 +74,7 @@ class FactoredPreconditioner:
     def _renew(self, jacobian: Jacobian) -> None:
         graph, equations = self._graph, jacobian.equations
         weights, conductance = np.abs(graph.weights), np.abs(jacobian.conductance)
-        kappa, degree = equations.equation.kappa, graph.sum_at_nodes(weights)
+        kappa, degree = equations.equation.kappa, graph.diagonal
         diffusion = graph.sum_at_nodes(conductance) / degree
         alpha, half_beta = diffusion * kappa, 0.5 * diffusion * equations.curvature
         a = np.maximum(half_beta, np.sqrt(alpha)) + np.sqrt(np.maximum(half_beta**2 - alpha, 0.0))
@@ -92,6 +92,7 @@ class _Factor:
 
     def __init__(self, graph: Graph) -> None:
         self._graph, self._renewals = graph, 0
+        self._stiff = PETSc.PC()
         rows, columns = edge_pattern(graph)
         self.matrix = coordinate_matrix(graph, (1, 1), global_rows(graph, rows), columns)
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
@@ -107,8 +108,7 @@ class _Factor:
             self.pc = self._mild
         else:
             if self._renewals % _HIERARCHY_LIFE == 0:
-                if self._renewals:
-                    self._stiff.destroy()
+                self._stiff.destroy()
                 self._stiff = self._new_pc("stiff_")
             self.pc, self._renewals = self._stiff, self._renewals + 1
         self.pc.setUp()

@@ -37,7 +37,8 @@ class Predictor:
             residual, diagonal = np.zeros(owned), np.ones(owned)
         gains = _GAINS[min(self._age, len(_GAINS) - 1)]
         pairs = (solution.phase.ravel(), old.ravel())
-        sums = _track(*pairs, residual, diagonal, *self._track, *gains)
+        increment, slope, bend = self._track
+        sums = _track(*pairs, residual, diagonal, increment, slope, bend, *gains)
         surprise, size = reduce(self._graph.comm, sums)
         self._age += 1
         if self._age > 1 and surprise > 0.1 * size:  # too rough in time to extrapolate far

@@ -1,0 +1,33 @@
+# docker build -t cahnhilliard_fx .
+# docker run --rm --shm-size 1g -v "$PWD:/work" cahnhilliard_fx mpirun -n 2 cahnhilliard-fx run case.toml
+ARG BASE=debian:13.1-slim
+FROM ${BASE}
+
+# FFCx compiles forms at run time, and pyvista renders through Mesa's EGL with no display.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends \
+        ca-certificates gcc libc6-dev libegl1 libgl1 libgl1-mesa-dri libopengl0 python3-dev python3-venv \
+    && rm -rf /var/lib/apt/lists/*
+
+# For a package mirror, or a proxy with a certificate authority of its own.
+ARG PIP_CERT
+ARG PIP_INDEX_URL
+ENV PATH=/opt/venv/bin:/usr/local/bin:/usr/bin:/bin:/usr/sbin OMP_NUM_THREADS=1
+COPY docker/requirements.lock /opt/source/
+RUN python3 -m venv /opt/venv && pip install --no-cache-dir -r /opt/source/requirements.lock
+
+COPY pyproject.toml README.md LICENSE /opt/source/
+COPY cahnhilliard_fx /opt/source/cahnhilliard_fx
+RUN pip install --no-cache-dir --no-deps /opt/source && useradd --create-home --uid 1000 user
+COPY demos /opt/source/demos
+COPY meshes /opt/source/meshes
+
+RUN install -d -o user -g user /work
+USER user
+ENV HOME=/home/user
+WORKDIR /work
+# Compile the usual kernels and forms now, so that a container's first run starts at once.
+RUN cahnhilliard-fx run /opt/source/cahnhilliard_fx/starter.toml --quiet --output /tmp/warm && rm -r /tmp/warm
+
+EXPOSE 8888
+CMD ["jupyter", "lab", "--ip=0.0.0.0", "--no-browser"]

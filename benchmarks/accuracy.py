@@ -1,0 +1,122 @@
+"""The time that each code needs to bring Example IV within 1e-2 of its own converged solution."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.codes import END, Job
+from benchmarks.tables import table
+from benchmarks.worker import Measurement, measure, warm_up
+
+GOAL = 1e-2
+TOLERANCES = (3e-1, 1e-1, 3e-2, 1e-2, 1e-3)
+# The order in time, and the step counts. Explicit Euler is unstable below py-pde's first count.
+PEERS = {
+    "DOLFINx": (2, (25, 50, 100)),
+    "FiPy": (1, (50, 100, 200)),
+    "py-pde": (1, (40_000, 80_000)),
+}
+SAMPLED_STEPS = {"DOLFINx": 3, "FiPy": 2, "py-pde": 1000}
+
+type Curve = list[tuple[float, Measurement]]
+"""Errors, falling, and the runs that have them."""
+
+
+def _job(code: str, steps: int, cells: int = 100) -> Job:
+    return Job(code, cells, dt=END / steps, steps=steps, start="waves", second_order=True)
+
+
+def _ours(cells: int, tolerances: tuple[float, ...], converged: float) -> Curve:
+    job = _job("ours", 1, cells)
+    warm_up(replace(job, tolerance=0.1))
+    reference = measure(replace(job, tolerance=converged)).phi
+    runs = [measure(replace(job, tolerance=tolerance)) for tolerance in tolerances]
+    return [(run.error(reference), run) for run in runs]
+
+
+def _peer(code: str) -> Curve:
+    order, counts = PEERS[code]
+    runs = [measure(_job(code, steps)) for steps in counts]
+    limit = runs[-1].phi + (runs[-1].phi - runs[-2].phi) / (2**order - 1)  # Richardson
+    return [(run.error(limit), run) for run in runs]
+
+
+def _steps_needed(code: str, curve: Curve) -> int:
+    """From the run nearest the goal and the code's order, but never below a stable count."""
+    order, counts = PEERS[code]
+    error, run = min(curve, key=lambda point: abs(math.log(point[0] / GOAL)))
+    steps = math.ceil(run.steps * (error / GOAL) ** (1 / order))
+    return max(steps, counts[0]) if code == "py-pde" else steps
+
+
+def _row(name: str, steps: int, run: Measurement, error: float | str, best: float) -> list[object]:
+    stepping = steps * run.per_step
+    process = stepping + run.process - run.stepping
+    return [
+        name,
+        steps,
+        int(run.steps),
+        error,
+        stepping,
+        process,
+        stepping / best,
+        run.peak_bytes / 1e6,
+        run.drift,
+        run.overshoot,
+    ]
+
+
+def time_to_accuracy(folder: Path) -> str:
+    curves = {"cahnhilliard_fx": _ours(100, TOLERANCES, 1e-5)} | {
+        code: _peer(code) for code in PEERS
+    }
+    _draw(curves, folder / "work_precision.png")
+    needed = {code: _steps_needed(code, curves[code]) for code in PEERS}
+    header = [
+        "code",
+        "steps",
+        "steps timed",
+        "error",
+        "stepping (s)",
+        "process (s)",
+        "times ours",
+        "peak MB",
+        "mass drift",
+        "outside [0, 1]",
+    ]
+
+    report = ""
+    for cells, curve in (
+        (100, curves["cahnhilliard_fx"]),
+        (400, _ours(400, TOLERANCES[1:3], 2e-3)),
+    ):
+        error, ours = next(point for point in curve if point[0] <= GOAL)
+        rows = [_row("cahnhilliard_fx", int(ours.steps), ours, error, ours.stepping)]
+        for code, steps in needed.items():
+            if cells == 100:
+                error, run = min(curves[code], key=lambda point: abs(point[1].steps - steps))
+            else:  # an explicit step shrinks as h^4; an implicit one need not
+                steps *= (cells // 100) ** 4 if code == "py-pde" else 1
+                run = measure(replace(_job(code, steps, cells), steps=SAMPLED_STEPS[code]))
+            shown = error if steps == run.steps else "extrapolated"
+            rows.append(_row(code, steps, run, shown, ours.stepping))
+        report += f"{cells} x {cells}\n\n{table(header, rows)}"
+    return report
+
+
+def _draw(curves: dict[str, Curve], path: Path) -> None:
+    figure = Figure(figsize=(6, 4), dpi=130, layout="constrained")
+    ax = figure.subplots()
+    for name, curve in curves.items():
+        ax.loglog(*np.array([(run.stepping, error) for error, run in curve]).T, "o-", label=name)
+    ax.axhline(GOAL, color="0.5", linestyle="--", linewidth=0.8)
+    ax.set(
+        xlabel="stepping time (s)",
+        ylabel="relative $L^2$ error in time",
+        title="Example IV, 100 x 100, one core",
+    )
+    ax.legend()
+    figure.savefig(path)

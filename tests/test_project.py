@@ -1,0 +1,82 @@
+"""The project as a whole: its imports, its docs and its packaging."""
+
+import ast
+import os
+import re
+import shlex
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+from support import ROOT, cli
+
+import cahnhilliard_fx as ch
+from cahnhilliard_fx.case import KEYS
+
+PACKAGE = ROOT / "cahnhilliard_fx"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_imports_run_one_way():
+    """Between the package's top-level parts, there is no cycle."""
+    needs = {}
+    for path in PACKAGE.rglob("*.py"):
+        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(PACKAGE.name):
+                needed = node.module.split(".")[1:2] or [alias.name for alias in node.names]
+                needs.setdefault(part, set()).update(set(needed) - {part})
+    order = list(TopologicalSorter(needs).static_order())
+    spine = ["mobility", "schemes", "forms", "solvers", "stepping", "simulation", "case", "cli"]
+    assert [part for part in order if part in spine] == spine
+
+
+def test_the_reference_names_every_key_and_every_public_name():
+    reference = (ROOT / "docs/reference.md").read_text()
+    for name in [key for keys in KEYS.values() for key in keys] + ch.__all__:
+        assert re.search(rf"`(ch\.)?{name}\b", reference), name
+    assert all(getattr(ch, name) for name in ch.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda p: p.name
+)
+def test_the_examples_on_a_page_run(page, tmp_path, monkeypatch):
+    """Its case files are saved, its commands run, and then its Python as one script."""
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```(\w+)\n(.*?)```", page.read_text(), flags=re.DOTALL)
+    for language, code in blocks:
+        if language == "toml":
+            Path(code.split()[1]).write_text(code)
+        for line in re.findall(r"^\$ cahnhilliard-fx (.*)", code, flags=re.MULTILINE):
+            status, said = cli(*shlex.split(line, comments=True))
+            assert status == 0, said
+    Path("page.py").write_text("\n".join(code for language, code in blocks if language == "python"))
+    subprocess.run([sys.executable, "page.py"], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installing_in_a_new_environment(tmp_path, source):
+    def run(*words):
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+        subprocess.run(words, check=True, cwd=tmp_path, env=environment)
+
+    run(sys.executable, "-m", "venv", "env")
+    url = f"git+file://{ROOT}"
+    if source == "wheel":
+        run("env/bin/pip", "wheel", "--quiet", "--no-deps", ROOT)
+        url = next(tmp_path.glob("*.whl")).as_uri()
+    run("env/bin/pip", "install", "--quiet", f"cahnhilliard_fx[fenics] @ {url}")
+    for words in (["init"], ["run", "case.toml"], ["plot", "results/case"]):
+        run("env/bin/cahnhilliard-fx", *words)
+    assert ch.load_results(tmp_path / "results/case").phi[-1].std() > 0.3
+    assert (tmp_path / "results/case/phi_0005.png").exists()
