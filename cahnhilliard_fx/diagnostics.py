@@ -32,25 +32,29 @@ class Diagnostics:
         self._graph, self._equation, self._entropy = forms.graph, forms.equation, forms.entropy
         self._bulk = bulk
         self._side = self._graph.volume ** (1.0 / forms.mesh.topology.dim)
+        self._mean: float | None = None
 
     def measure(self, phase: Floats) -> Measures:
         graph, equation = self._graph, self._equation
+        if self._mean is None:  # it never changes
+            mine = graph.mass[: graph.owned] @ phase[: graph.owned, 0]
+            self._mean = reduce(graph.comm, [mine])[0] / graph.volume
         squares = _gradient_squares(phase, graph.edges, graph.weights)
         entropies = self._entropy.values(phase[: graph.owned])
-        *sums, below, above = _totals(phase.ravel(), graph.mass, squares, entropies)
-        bulk, mass, entropy, gradient, variation, below, above = reduce(
+        *sums, below, above = _totals(phase.ravel(), graph.mass, squares, entropies, self._mean)
+        bulk, mass, entropy, gradient, variation, second, fourth, below, above = reduce(
             graph.comm, [self._bulk.energy(phase), *sums], [below, above]
         )
         low, high = equation.wells
-        # The variation over the range of s is the mean area of its level sets.
-        area = variation / (1.0 + below + above) if variation > 0 < 1.0 + below + above else 0.0
+        # The variation of s over its jump between the phases is the area of the interfaces.
+        jump = 2.0 * math.sqrt(fourth / second) if second > 0 else 0.0
         return Measures(
             energy=0.5 * equation.kappa * gradient + bulk,
             mass=low * graph.volume + equation.span * mass,
             min=low - equation.span * below,
             max=high + equation.span * above,
             entropy=entropy,
-            length=graph.volume / area if area else self._side,
+            length=jump * graph.volume / variation if variation > 0 else self._side,
             overshoot=max(below, above),
         )
 
@@ -68,18 +72,22 @@ def _gradient_squares(phase: Floats, edges: Indices, weights: Floats) -> Floats:
 
 
 @reduction
-def _totals(pairs: Floats, mass: Floats, squares: Floats, entropies: Floats) -> tuple[float, ...]:
-    sums = np.zeros(4)
+def _totals(
+    pairs: Floats, mass: Floats, squares: Floats, entropies: Floats, mean: float
+) -> tuple[float, ...]:
+    sums = np.zeros(6)
     below = above = -1e300
     for start in range(0, len(entropies), _BLOCK):
         s, m, g, h = pairs[2 * start :], mass[start:], squares[start:], entropies[start:]
-        amount = entropy = gradient = variation = 0.0
+        amount = entropy = gradient = variation = second = fourth = 0.0
         for i in range(min(_BLOCK, len(h))):
             amount += m[i] * s[2 * i]
             entropy += m[i] * h[i]
             gradient += g[i]
+            second += m[i] * (s[2 * i] - mean) ** 2
+            fourth += m[i] * (s[2 * i] - mean) ** 4
             variation += math.sqrt(larger(m[i] * g[i], 0.0))
             below, above = running_max(below, -s[2 * i]), running_max(above, -s[2 * i + 1])
-        for k, part in enumerate((amount, entropy, gradient, variation)):
+        for k, part in enumerate((amount, entropy, gradient, variation, second, fourth)):
             sums[k] += part
-    return sums[0], sums[1], sums[2], sums[3], below, above
+    return sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], below, above

@@ -157,6 +157,8 @@ def test_a_table_in_1d(tmp_path, text):
         ("0.1,oops\n0.3,0.4\n0.3,0.4\n", "oops"),
         ("x,y,phi\n0,0,0.5\n1,0,0.5\n", "coordinates"),
         ("0.1,nan\n0.3,0.4\n", "NaN"),
+        ("#DIV/0!,0.2\n0.3,0.4\n0.3,0.4\n", "#DIV/0!"),
+        ("#N/A,#N/A\n0.3,0.4\n0.3,0.4\n", "#N/A"),
         ("", "no numbers"),
     ],
 )

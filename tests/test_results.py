@@ -11,6 +11,7 @@ from zoo import MESHES
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.plotting import fields
+from cahnhilliard_fx.plotting.curves import history_figure
 from cahnhilliard_fx.plotting.opengl import can_render
 
 pytestmark = pytest.mark.filterwarnings("ignore::cahnhilliard_fx.MeshWarning")
@@ -62,7 +63,7 @@ def test_a_half_written_row_is_left_out(tmp_path):
 @pytest.mark.parametrize("cells", [(64,), (64, 16), (64, 3, 3)])
 def test_stripes_have_their_width_and_their_wavenumber(tmp_path, cells):
     _, results = saved(ch.grid(cells, periodic=True), tmp_path, "0.5 + 0.4*sin(2*pi*x)", until=0)
-    assert results.history["length"][0] == pytest.approx(0.5, rel=0.01)
+    assert results.history["length"][0] == pytest.approx(0.5 * 0.75**0.5, rel=0.01)
     k, power = ch.structure_factor(results, 0)
     assert k[0] == pytest.approx(2 * np.pi)
     shell = {1: 2, 2: 8, 3: 18}[
@@ -123,3 +124,20 @@ def test_with_no_opengl_there_is_still_a_picture(tmp_path, cells):
     assert "libegl1" in said
     red, _, blue = np.asarray(Image.open(tmp_path / "out/phi_0000.png").convert("RGB"), int).T
     assert (blue - red > 40).mean() > 0.03
+
+
+@pytest.mark.parametrize(("tolerance", "scale"), [(None, "linear"), (1e-2, "log")])
+def test_a_history_that_spans_decades_gets_a_log_axis(tmp_path, tolerance, scale):
+    timing = {"dt": 1e-7 if tolerance else 0.02, "tolerance": tolerance}
+    simulation = ch.Simulation(
+        ch.grid(20), ch.Model(eta=0.1), initial="x", output=tmp_path, **timing
+    )
+    simulation.run(1.0, progress=False)
+    assert {ax.get_xscale() for ax in history_figure(ch.load_results(tmp_path)).axes} == {scale}
+
+
+def test_the_length_of_separated_phases_is_volume_over_interface_area(tmp_path):
+    radius = np.sqrt(0.5 / np.pi)
+    disc = f"0.5 + 0.5*tanh((hypot(x - 0.5, y - 0.5) - {radius}) / 0.008)"
+    length = saved(ch.grid((500, 500)), tmp_path, disc, until=0)[1].history["length"][0]
+    assert length == pytest.approx(1 / (2 * np.pi * radius), rel=0.02)

@@ -10,7 +10,9 @@ from cahnhilliard_fx.arrays import Floats
 from cahnhilliard_fx.errors import InputError
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-")
+# A spreadsheet's #DIV/0! is a missing value, and neither a comment nor a header.
+_MISSING = re.compile(r"(?i)|n/?a|null|none|-|#\S*")
+_COMMENT = re.compile(r"(?i)\s*(sep=|#(?!n/a|[\w/]+[!?]|#+[,;\t]))")
 
 type Row = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -20,7 +22,7 @@ def read_table(content: str, one_dimensional: bool) -> Floats:
     lines = [
         (number, line)
         for number, line in enumerate(text.plain(content).split("\n"), start=1)
-        if line.strip(' \t,;"') and not line.lstrip().lower().startswith(("#", "sep="))
+        if line.strip(' \t,;"') and not _COMMENT.match(line)
     ]
     separator = _separator([line.strip() for _, line in lines], one_dimensional)
     rows = _without_labels([(number, _cells(line, separator)) for number, line in lines])
@@ -80,7 +82,7 @@ def _without_labels(rows: list[Row]) -> list[Row]:
         names = first[1:] if indexed else first
         counted = len(names) > 2 and names == [str(k) for k in range(len(names))]
         words = all(_number(cell) is None for cell in names)
-        if not (counted or (words and any(cell.lower() not in _MISSING for cell in names))):
+        if not (counted or (words and not all(map(_MISSING.fullmatch, names)))):
             break
         if [name.lower() for name in names[:2]] == ["x", "y"]:
             raise InputError("lists points with their coordinates: give a grid of phi alone.")

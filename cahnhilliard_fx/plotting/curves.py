@@ -21,7 +21,7 @@ def history_figure(results: Results) -> Figure:
     }
     # A run whose second half takes a small share of its steps spans decades.
     time = history["time"]
-    decades = len(time) > 20 and time[len(time) // 2] < 0.1 * time[-1]
+    decades = int(len(time) > 20 and time[len(time) // 2] < 0.1 * time[-1])
     for ax, (label, values) in zip(axes, curves.items(), strict=True):
         ax.plot(time[decades:], values[decades:])
         ax.set(ylabel=label, xscale="log" if decades else "linear")
