@@ -157,10 +157,11 @@ def _run(arguments: argparse.Namespace) -> int:
     except (KeyboardInterrupt, SystemExit) as stop:
         _say(f"Stopped, with a checkpoint in {directory}. Continue with --resume.")
         return int(getattr(stop, "code", 130))
-    except MemoryError:  # perhaps on this rank alone
-        print(
-            "error: out of memory: use fewer cells, or more machines.", file=sys.stderr, flush=True
-        )
+    except (MemoryError, OSError) as error:  # perhaps on this rank alone
+        problem = f"{error}: make room, or check the permissions, and continue with --resume."
+        if isinstance(error, MemoryError):
+            problem = "out of memory: use fewer cells, or more machines."
+        print(f"error: {problem}", file=sys.stderr, flush=True)
         return 2 if comm.size == 1 else comm.Abort(2)
     if talk:
         print(simulation.summary())

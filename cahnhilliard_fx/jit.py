@@ -38,9 +38,10 @@ def cache_directory() -> Path:
 
 @cache
 def _kernel_cache() -> str:
-    # numba notices a change to a kernel's own file, but not to the helpers inlined into it.
+    # A folder for each version of the kernels: numba would miss a change to an inlined helper,
+    # and if killed while replacing a kernel it would go on using the old one.
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(text for text in sources if b"\n@inline\n" in text))
+    digest = hashlib.sha256(b"".join(text for text in sources if b".jit import " in text))
     return str(cache_directory() / f"kernels-{digest.hexdigest()[:12]}")
 
 

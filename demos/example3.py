@@ -9,7 +9,7 @@ from demos.common import command_line, new_figure, write_table
 def main(folder: Path, quick: bool = False) -> dict:
     end = 2e-5 if quick else 1e-3
     output = ch.Output(
-        folder / "example3", times=[end * share for share in (0.004, 0.01, 0.1, 0.4)]
+        folder / "example3", times=[end * share for share in (0.002, 0.004, 0.02, 0.1)]
     )
     ch.Simulation(
         mesh=ch.grid(1000),

@@ -91,6 +91,16 @@ def test_the_deep_quench_has_its_sine_interface(name):
     assert -1e-4 < state.min <= 1e-9
 
 
+@pytest.mark.parametrize("mobility", ["degenerate", "constant"])
+@pytest.mark.parametrize("theta", [0.1, 0.02])
+def test_a_quench_to_a_binodal_near_or_past_epsilon(theta, mobility):
+    model = ch.Model(potential="flory-huggins", theta=theta, kappa=2, mobility=mobility)
+    simulation = ch.Simulation(ch.grid((20, 20), 20), model, initial=ch.Noise(0.45, 0.1), dt=5)
+    state = simulation.run(500, progress=False)
+    assert (state.step, simulation._solver.linear.factorisations) == (100, 0)
+    assert -1e-6 < state.min < 1e-3
+
+
 OWN = ch.Potential(
     convex=lambda phi: 25 * (phi**4 - 2 * phi**3 + 1.5 * phi**2), concave=lambda phi: -12.5 * phi**2
 )

@@ -30,7 +30,12 @@ class Jacobian:
         self.conductance = rates * at.mobility
         self.curvature = equations.bulk.curvature(at.phase, whole=not step.split)
         diffusion = inverse_mass * np.abs(graph.sum_at_nodes(self.conductance))
-        self.stiffness = 1.0 + diffusion * equations.response
+        rows, _, values = self.curvature
+        excess = np.maximum(np.bincount(rows, values, graph.size) - 2 * equations.curvature, 0.0)
+        self.steepness = equations.curvature + excess
+        """F'' in the wells, or at the node where a logarithm makes that far larger."""
+        self._logarithmic = diffusion * excess
+        self.stiffness = 1.0 + diffusion * equations.response + self._logarithmic
         """About what the diagonal would be if the mobility were frozen."""
         self.flows = np.zeros((graph.size, 3))
         if equations.equation.degenerate:
@@ -42,7 +47,8 @@ class Jacobian:
         else:
             self.terms = np.zeros(graph.edges.shape)
         drain, fill, _ = self.flows[: graph.owned].T
-        self.diagonal = self.stiffness[: graph.owned] + np.maximum(drain - fill, 0.0)
+        advection = np.maximum(drain - fill, -self._logarithmic[: graph.owned])
+        self.diagonal = self.stiffness[: graph.owned] + advection
         """An estimate of J's, which is never under 1."""
         near = np.minimum(*at.phase[: graph.owned].T) < 1e-3 * equations.equation.degenerate
         self.pure = near & (self.stiffness[: graph.owned] < 1.5)
@@ -71,8 +77,9 @@ class Jacobian:
         """How much of its mobility's derivative each node keeps.
 
         Where filling outweighs draining and diffusion, Newton's step can point the wrong way.
+        But a logarithm's steepness is there to be cancelled by just that derivative.
         """
-        limit = 0.9 * np.sqrt(self.stiffness)
+        limit = 0.9 * np.sqrt(self.stiffness - self._logarithmic) + self._logarithmic
         share = limit / np.maximum(self.flows[:, 1] - self.flows[:, 0], limit)
         self._graph.update_ghosts(share)
         return share * share * share

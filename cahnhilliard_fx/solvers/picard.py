@@ -44,6 +44,7 @@ class Picard:
         self._assembled_for: float | None = None
 
     def solve(self, step: Step, guess: Floats) -> Solution:
+        self._linearise |= self.may_split and not step.split  # adaptive steps soon need it
         nu = self._nu.x.array.copy()
         try:
             return self._iterate(step, self._with_mass_of(step.base, guess))

@@ -76,9 +76,10 @@ class FactoredPreconditioner:
         weights, conductance = np.abs(graph.weights), np.abs(jacobian.conductance)
         kappa, degree = equations.equation.kappa, graph.diagonal
         diffusion = graph.sum_at_nodes(conductance) / degree
-        alpha, half_beta = diffusion * kappa, 0.5 * diffusion * equations.curvature
+        alpha, half_beta = diffusion * kappa, 0.5 * diffusion * jacobian.steepness
         a = np.maximum(half_beta, np.sqrt(alpha)) + np.sqrt(np.maximum(half_beta**2 - alpha, 0.0))
-        b = np.maximum(alpha / (a + 1e-300), 0.03 * graph.mass / degree)
+        least = 1.0 / (30.0 * degree / graph.mass + jacobian.steepness / kappa)
+        b = np.maximum(alpha / (a + 1e-300), least)
         # In units of the mean cell, the matrices are the same in any system of units.
         cell = graph.volume / self._mass.getSize()
         area = cell ** (2.0 / graph.space.mesh.topology.dim)
