@@ -12,6 +12,7 @@ import cahnhilliard_fx as ch
 from benchmarks.codes import ETA
 from benchmarks.tables import table
 
+_EVENTS = ("VecScatterBegin", "VecNorm", "VecDot", "VecMDot", "VecDotNorm2")
 _KINDS = {"reduce": "reductions", "update_ghosts": "halos", "add_ghosts": "halos"}
 
 
@@ -24,8 +25,8 @@ def count(simulation: ch.Simulation, until: float) -> tuple[int, float, float]:
             calls[_KINDS.get(frame.f_code.co_name, "")] += 1
 
     def petsc() -> tuple[float, float]:
-        events = (PETSc.Log.Event(name).getPerfInfo() for name in ("VecScatterBegin", "KSPSolve"))
-        return next(events)["count"], next(events)["numReductions"]
+        counts = [PETSc.Log.Event(name).getPerfInfo()["count"] for name in _EVENTS]
+        return counts[0], sum(counts[1:])
 
     first, before = simulation.state.step, petsc()
     sys.setprofile(note)
