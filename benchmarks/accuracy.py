@@ -12,7 +12,7 @@ from benchmarks.tables import table
 from benchmarks.worker import Measurement, measure, warm_up
 
 GOAL = 1e-2
-TOLERANCES = (3e-1, 1e-1, 3e-2, 1e-2, 1e-3)
+TOLERANCES = (3e-2, 1e-2, 3e-3, 1e-3, 1e-4)
 # The order in time, and the step counts. Explicit Euler is unstable below py-pde's first count.
 PEERS = {
     "DOLFINx": (2, (25, 50, 100)),
@@ -91,9 +91,9 @@ def time_to_accuracy(folder: Path) -> str:
     report = ""
     for cells, curve in (
         (100, curves["cahnhilliard_fx"]),
-        (400, _ours(400, TOLERANCES[1:3], 2e-3)),
+        (400, _ours(400, TOLERANCES[3:4], 1e-4)),
     ):
-        error, ours = next(point for point in curve if point[0] <= GOAL)
+        error, ours = min((p for p in curve if p[0] <= GOAL), key=lambda p: p[1].stepping)
         rows = [_row("cahnhilliard_fx", int(ours.steps), ours, error, ours.stepping)]
         for code, steps in needed.items():
             if cells == 100:
