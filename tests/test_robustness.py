@@ -50,6 +50,17 @@ def test_example_1_on_fine_meshes(name, cells, eta):
     assert overshoot(states) < 1e-8
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", "GJ")
+@pytest.mark.parametrize("eta", example1.ETAS)
+@pytest.mark.parametrize("epsilon", example1.EPSILONS)
+def test_every_cell_of_the_tables_is_solved_unsplit_and_symmetric(name, eta, epsilon):
+    states = lawful_run(example1.simulation(name, 10_000, eta, epsilon), example1.END)
+    assert len(states) == 1001
+    below, above = max(-state.min for state in states), max(state.max - 1 for state in states)
+    assert max(above, 0) == pytest.approx(max(below, 0), rel=0.02, abs=1e-12)
+
+
 @pytest.mark.parametrize("name", "GJ")
 @pytest.mark.parametrize("cells", [(200,), (20, 20)])
 def test_both_pure_phases_are_treated_alike(name, cells):
