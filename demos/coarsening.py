@@ -10,7 +10,7 @@ import numpy as np
 import cahnhilliard_fx as ch
 from demos.common import command_line, new_figure, write_table
 
-ENDS = {"constant": 5e4, "degenerate": 5e5}
+ENDS = {"constant": 5e4, "degenerate": 1e5}
 
 
 def solve(folder: Path, mobility: str, cells: int, end: float) -> Path:
@@ -34,7 +34,7 @@ def main(folder: Path, quick: bool = False) -> dict[str, float]:
     growth, spectrum = figure.subplots(1, 2)
     for mobility, end in ENDS.items():
         results = ch.load_results(
-            solve(folder, mobility, *((64, end / 5) if quick else (192, end)))
+            solve(folder, mobility, *((64, end / 2) if quick else (128, end)))
         )
         time, length = results.history["time"][1:], results.history["length"][1:]
         late = np.geomspace(time[-1] / 10, time[-1], 50)  # the last decade, evenly weighted
