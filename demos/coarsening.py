@@ -10,7 +10,7 @@ import numpy as np
 import cahnhilliard_fx as ch
 from demos.common import command_line, new_figure, write_table
 
-ENDS = {"constant": 5e4, "degenerate": 1e5}
+ENDS = {"constant": 2e4, "degenerate": 1e5}  # L stays under a quarter of the box
 
 
 def solve(folder: Path, mobility: str, cells: int, end: float) -> Path:
