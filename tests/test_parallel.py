@@ -51,7 +51,7 @@ def test_a_rank_with_no_cells(case, tmp_path):
         (["mesh.file=nowhere.msh"], 2, "nowhere.msh"),
         (["initial.expression=0.5 + (x > 0.95)*(y > 0.95)"], 2, "outside the bounds"),
         (
-            ["solver.method=picard", "time.dt=1", "time.end=2", "initial.amplitude=0.4"],
+            ["solver.method=picard", "time.dt=1", "time.end=2", "output.every=", "model.eta=0.01"],
             3,
             "residual",
         ),

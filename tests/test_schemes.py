@@ -176,7 +176,7 @@ def test_a_failed_step_raises_and_changes_nothing():
         solver=ch.Solver("picard"),
     )
     before = simulation.phi.x.array.copy()
-    with pytest.raises(ch.ConvergenceError, match=r"t = 0 .* residual .* Reduce time.dt"):
+    with pytest.raises(ch.ConvergenceError, match=r"t = 0 .*residual .* Reduce time.dt"):
         simulation.run(1.0, progress=False)
     assert simulation.state.step == 0
     assert (simulation.phi.x.array == before).all()

@@ -45,7 +45,10 @@ class FactoredPreconditioner:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         options = PETSc.Options()
-        for key, value in _OPTIONS.items():
+        # Gentle coarsening keeps the iterations level, but in 3D its coarse matrices are dense.
+        flat = graph.space.mesh.topology.dim < 3
+        coarsening = {"stiff_pc_gamg_aggressive_coarsening": 0} if flat else {}
+        for key, value in (_OPTIONS | coarsening).items():
             if key not in options:
                 options[key] = value
                 options.getString(key)  # or PETSc warns at exit of those it had no use for
