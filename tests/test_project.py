@@ -71,7 +71,7 @@ def test_installing_in_a_new_environment(tmp_path, source):
         subprocess.run(words, check=True, cwd=tmp_path, env=environment)
 
     run(sys.executable, "-m", "venv", "env")
-    url = f"git+file://{ROOT}"
+    url = f"git+file://localhost{ROOT}"
     if source == "wheel":
         run("env/bin/pip", "wheel", "--quiet", "--no-deps", ROOT)
         url = next(tmp_path.glob("*.whl")).as_uri()
