@@ -30,6 +30,7 @@ _FLAGS = (
 def main(argv: Sequence[str] | None = None) -> int:
     # BLAS would start a thread per core on every rank.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
     try:
         arguments = _parser().parse_args(_without_petsc(sys.argv[1:] if argv is None else argv))
         return int(arguments.command(arguments))
@@ -123,7 +124,6 @@ def _plot(arguments: argparse.Namespace) -> int:
     if _leads():
         from cahnhilliard_fx.plotting import plot
 
-        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
         print(*plot(arguments.directory, movie=arguments.movie), sep="\n")
     return 0
 
@@ -140,7 +140,6 @@ def _run(arguments: argparse.Namespace) -> int:
 
     _exit_on_signals()  # again, because PETSc has put in its own handlers
     prepare_ranks()
-    warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
     warnings.simplefilter("always", MeshWarning)
     comm, directory = MPI.COMM_WORLD, arguments.output or Path("results", arguments.case.stem)
     _check_launcher(comm.size)

@@ -16,9 +16,13 @@ class Fields:
         self.mu = fem.Function(forms.mu_space, name="mu")
 
     def show(self, phase: Floats, nu: Floats) -> None:
-        equation, phi, mu = self._forms.equation, self.phi.x.array, self.mu.x.array
-        phi[:] = equation.wells[0] + equation.span * phase[: len(phi), 0]
-        mu[:] = nu[: len(mu)] / equation.span
+        phi, mu = self.phi.x.array, self.mu.x.array
+        phi[:], mu[:] = self.physical(phase[: len(phi), 0], nu[: len(mu)])
+
+    def physical(self, s: Floats, nu: Floats) -> tuple[Floats, Floats]:
+        """phi and mu, in the user's units."""
+        equation = self._forms.equation
+        return equation.wells[0] + equation.span * s, nu / equation.span
 
     def mobility(self, phase: Floats) -> fem.Function:
         forms = self._forms

@@ -50,7 +50,5 @@ class Problem:
     def physical(self, moment: Moment) -> dict[str, Floats]:
         """phi and mu at the owned nodes."""
         s, _, nu = self.nodal(moment)
-        return {
-            "phi": self.equation.wells[0] + self.equation.span * s,
-            "mu": nu / self.equation.span,
-        }
+        phi, mu = self.fields.physical(s, nu)
+        return {"phi": phi, "mu": mu}

@@ -11,7 +11,6 @@ from cahnhilliard_fx import layout
 from cahnhilliard_fx.errors import InputError
 from cahnhilliard_fx.output.files import UNFINISHED, writing
 
-# Removed in this order, so that a clearing cut short never leaves a checkpoint without its rows.
 _RESULTS = (
     layout.HISTORY,
     layout.CHECKPOINT,
