@@ -13,6 +13,7 @@ import numpy as np
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.cli import main
+from cahnhilliard_fx.meshes.numbering import Numbering
 from cahnhilliard_fx.support.process.signals import STOPS
 
 ROOT = Path(__file__).parents[1]
@@ -86,13 +87,13 @@ def assert_same_run(a, b, tolerance=1e-7):
 
 def in_order(simulation):
     """phi with the nodes sorted by position, x running fastest."""
-    x = simulation._problem.numbering.coordinates()
+    x = positions(simulation)
     return simulation.phi.x.array[np.lexsort(np.round(x / np.abs(x).max(), 9))]
 
 
 def positions(simulation):
     """The (3, n) coordinates that go with `simulation.phi.x.array`, on one rank."""
-    return simulation._problem.numbering.coordinates()
+    return Numbering(simulation.phi.function_space).coordinates()
 
 
 def accounted_run(simulation, until, bounded=True):

@@ -20,6 +20,12 @@ def from_arrays(cell, points, cells, comm=WORLD):
     return mesh.create_mesh(comm, cells[mine], element, points[mine])
 
 
+def as_graph(domain):
+    """A grid that the solver takes for any other mesh."""
+    domain.lattice = None
+    return domain
+
+
 def graded(domain):
     x = domain.geometry.x
     x[:] = 0.6 * x + 0.4 * x**2

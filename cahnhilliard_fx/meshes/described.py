@@ -4,15 +4,19 @@ import dolfinx
 import numpy as np
 from dolfinx.mesh import Mesh
 
+from cahnhilliard_fx.meshes.lattice import Lattice
 from cahnhilliard_fx.support.arrays import Floats, Indices
 
 
 class DescribedMesh(Mesh):
-    """A DOLFINx mesh that remembers the case-file keys that make it."""
+    """A DOLFINx mesh that remembers the case-file keys that make it, and a grid's `lattice`."""
 
-    def __init__(self, mesh: Mesh, settings: dict[str, object]) -> None:
+    def __init__(
+        self, mesh: Mesh, settings: dict[str, object], lattice: Lattice | None = None
+    ) -> None:
         super().__init__(mesh._cpp_object, mesh.ufl_domain())
         self.settings = settings
+        self.lattice = lattice
 
 
 def unwrap(mesh: Mesh, cells: Indices, corners: Floats) -> Mesh:

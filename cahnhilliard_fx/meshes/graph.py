@@ -8,8 +8,10 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
+from cahnhilliard_fx.meshes.edges import banded, loose
 from cahnhilliard_fx.meshes.geometry import wrapped
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.meshes.spaces import Nodes
+from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import compile_form, kernel
 from cahnhilliard_fx.support.ranks.halo import Halo
 from cahnhilliard_fx.support.ranks.parallel import reduce
@@ -22,16 +24,19 @@ class Graph:
     """Every edge that touches a node of this rank, with its weight w = -K_ij.
 
     Nodal arrays have `size` entries: the `owned` nodes first, then the ghosts of `space`, then
-    the other neighbours. An edge between two ranks is held by both.
+    the other neighbours. An edge between two ranks is held by both. On a `lattice`, the edges
+    lie in bands, with blanks among them: see `edges`.
     """
 
-    def __init__(self, space: fem.FunctionSpace, stiffness: ufl.Form, lumped: ufl.Form) -> None:
-        self.space = space
+    def __init__(self, nodes: Nodes, stiffness: ufl.Form, lumped: ufl.Form) -> None:
+        self.space = space = nodes.space
+        self.lattice = nodes.lattice
+        self.spacings = nodes.spacings
         self.comm = comm = space.mesh.comm
         matrix = fem.assemble_matrix(compile_form(stiffness, comm))
         matrix.scatter_reverse()
-        nodes = matrix.index_map(1)
-        self.halo = halo = Halo(comm, nodes.size_local, nodes.ghosts)
+        reached = matrix.index_map(1)
+        self.halo = halo = Halo(comm, reached.size_local, reached.ghosts)
         self.owned = halo.owned
         self.size = halo.size
         self.numbers = halo.numbers
@@ -55,9 +60,14 @@ class Graph:
         self.obtuse: bool = comm.allreduce(bool((weights < 0).any()), MPI.LOR)
         """Whether any weight is negative. If so, the edges with none are kept too."""
         kept = np.flatnonzero(real | self.obtuse)
-        kept = kept[_interleaved(rows[kept])]
-        self.edges = np.column_stack([rows[kept], columns[kept]]).astype(np.uint32)
+        if self.lattice is None:
+            kept = kept[_interleaved(rows[kept])]
+        self.packed = loose(np.column_stack([rows[kept], columns[kept]]))
         self.weights = weights[kept]
+        if self.lattice is not None:
+            shape = tuple(map(len, self.lattice.box(comm.rank)))
+            self.packed, self.weights = banded(self.packed.pairs, self.weights, shape)
+        self.edges = self.packed.pairs
         self.flux_weights = np.maximum(self.weights, 0.0) if self.obtuse else self.weights
         """A negative weight times a varying mobility could raise the energy: close those edges."""
 
@@ -79,6 +89,11 @@ class Graph:
         gaps = np.abs(points[np.unique(corners)]).max(axis=0, initial=0.0)
         gaps = np.array(reduce(self.comm, maxima=gaps.tolist()))
         return np.where(gaps > 1e-6 * gaps.max(), gaps, 0.0)
+
+    @cached_property
+    def lengths(self) -> Singles:
+        """Of the edges."""
+        return _lengths(self.edges, self.positions, self.periods)
 
     def middle(self, edges: Indices) -> Floats:
         start, end = self.positions[edges.T]
@@ -112,6 +127,18 @@ def _interleaved(rows: Indices) -> Indices:
     A loop that adds to both ends would otherwise wait for each sum before starting the next."""
     slots = np.arange(len(rows)) - np.searchsorted(rows, rows)
     return np.argsort((rows.astype(np.int64) >> 7 << 12) + 2 * slots + (rows & 1), kind="stable")
+
+
+@kernel
+def _lengths(edges: Indices, x: Floats, periods: Floats) -> Singles:
+    lengths = np.empty(len(edges), np.float32)
+    for e in range(len(edges)):
+        square = 0.0
+        for axis, period in enumerate(periods):
+            step = abs(x[edges[e, 1], axis] - x[edges[e, 0], axis])
+            square += (min(step, period - step) if period else step) ** 2
+        lengths[e] = np.sqrt(square)
+    return lengths
 
 
 @kernel

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from mpi4py import MPI
 
@@ -12,6 +13,7 @@ import numpy as np
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.meshes.described import DescribedMesh, unwrap
+from cahnhilliard_fx.meshes.lattice import Lattice
 from cahnhilliard_fx.meshes.memory import check_fits
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats, Indices
@@ -69,12 +71,19 @@ def grid(
     else:
         diagonal = None
 
-    lattice = _Lattice(counts, sizes, corner, wraps, diagonal or cell)
-    check_fits(comm, math.prod(n + 1 for n in counts), lattice.cells)
-    settings = {"cells": counts, "size": sizes, "cell": cell, "diagonal": diagonal}
-    return DescribedMesh(
-        _build(comm, lattice, cell), {**settings, "periodic": wraps, "origin": corner}
-    )
+    bricks = _Bricks(counts, sizes, corner, wraps, diagonal or cell)
+    check_fits(comm, math.prod(n + 1 for n in counts), bricks.cells)
+    settings: dict[str, object] = {
+        "cells": counts,
+        "size": sizes,
+        "cell": cell,
+        "diagonal": diagonal,
+    }
+    settings |= {"periodic": wraps, "origin": corner}
+    lattice = None
+    if diagonal != "crossed":
+        lattice = Lattice.shared_out(bricks.shape(wrapped=True), wraps, comm.size)
+    return DescribedMesh(_build(comm, bricks, cell, lattice), settings, lattice)
 
 
 def _per_axis(key: str, value: object, counts: tuple[int, ...]) -> tuple[object, ...]:
@@ -87,7 +96,7 @@ def _per_axis(key: str, value: object, counts: tuple[int, ...]) -> tuple[object,
 
 
 @dataclass(frozen=True)
-class _Lattice:
+class _Bricks:
     """Cells and points by their numbers, so that each rank makes only its own."""
 
     counts: tuple[int, ...]
@@ -107,6 +116,13 @@ class _Lattice:
     def points(self, wrapped: bool) -> int:
         centres = math.prod(self.counts) if self.cut == "crossed" else 0
         return math.prod(self.shape(wrapped)) + centres
+
+    def cells_in(self, box: tuple[range, ...]) -> Indices:
+        """Those of the bricks whose lowest corner is among these nodes."""
+        ranges = [range(r.start, min(r.stop, n)) for r, n in zip(box, self.counts, strict=True)]
+        bricks = np.ravel_multi_index(np.ix_(*ranges), self.counts, order="F").ravel(order="F")
+        pieces = len(_CUTS[self.cut])
+        return (pieces * bricks[:, None] + np.arange(pieces)).ravel()
 
     def cell_points(self, cells: Indices, wrapped: bool) -> Indices:
         bricks, piece = np.divmod(cells, len(_CUTS[self.cut]))
@@ -128,15 +144,25 @@ class _Lattice:
         return x * self.sizes / self.counts + self.origin
 
 
-def _build(comm: MPI.Comm, lattice: _Lattice, cell: str) -> Mesh:
+def _build(comm: MPI.Comm, bricks: _Bricks, cell: str, lattice: Lattice | None) -> Mesh:
+    """A rank keeps the cells of its box of the lattice. With no lattice, DOLFINx shares them."""
+
     def share(total: int) -> Indices:
         return np.arange(total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size)
 
-    element = basix.ufl.element("Lagrange", cell, 1, shape=(len(lattice.counts),))
-    cells = lattice.cell_points(share(lattice.cells), wrapped=True)
-    x = lattice.coordinates(share(lattice.points(wrapped=True)), wrapped=True)
-    mesh = dolfinx.mesh.create_mesh(comm, cells, element, x)
-    if not any(lattice.wraps):
+    element = basix.ufl.element("Lagrange", cell, 1, shape=(len(bricks.counts),))
+    mine = bricks.cells_in(lattice.box(comm.rank)) if lattice else share(bricks.cells)
+    x = bricks.coordinates(share(bricks.points(wrapped=True)), wrapped=True)
+    partitioner = _stay if lattice and comm.size > 1 else None
+    cells = bricks.cell_points(mine, wrapped=True)
+    mesh = dolfinx.mesh.create_mesh(comm, cells, element, x, partitioner)
+    if not any(bricks.wraps):
         return mesh
-    cells = lattice.cell_points(mesh.topology.original_cell_index, wrapped=False)
-    return unwrap(mesh, cells, lattice.coordinates(cells.ravel(), wrapped=False))
+    cells = bricks.cell_points(mesh.topology.original_cell_index, wrapped=False)
+    return unwrap(mesh, cells, bricks.coordinates(cells.ravel(), wrapped=False))
+
+
+def _stay(comm: MPI.Comm, parts: int, kinds: list[Any], cells: list[Indices]) -> Any:
+    """A partitioner that leaves every cell where it is."""
+    count = len(cells[0]) // dolfinx.cpp.mesh.cell_num_vertices(kinds[0])
+    return dolfinx.cpp.graph.AdjacencyList_int32(np.full((count, 1), comm.rank, np.int32))

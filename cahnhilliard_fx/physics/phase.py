@@ -10,6 +10,7 @@ import numpy as np
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger, smaller
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
+from cahnhilliard_fx.support.compiling.lanes import where
 
 type Ends = tuple[bool, bool]
 """A fact about s = 0, and the same about s = 1."""
@@ -24,10 +25,20 @@ def two_sided(s: Floats) -> Floats:
     return np.column_stack([s, 1.0 - s])
 
 
+@kernel
+def first_column(phase: Floats) -> Floats:
+    """s, contiguous. NumPy's own strided copy is several times slower."""
+    pairs = phase.ravel()
+    s = np.empty(len(phase))
+    for i in range(len(s)):
+        s[i] = pairs[2 * i]
+    return s
+
+
 @inline
 def difference(pa: float, qa: float, pb: float, qb: float) -> float:
     """a - b, taken on the side where the two are small."""
-    return pa - pb if pa + pb < 1.0 else qb - qa
+    return where(pa + pb < 1.0, pa - pb, qb - qa)
 
 
 @inline

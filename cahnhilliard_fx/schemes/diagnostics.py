@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.physics.phase import Ends
+from cahnhilliard_fx.meshes.sums import squared_drops
+from cahnhilliard_fx.physics.phase import Ends, first_column
 from cahnhilliard_fx.schemes.bulk import Bulk
 from cahnhilliard_fx.schemes.forms import Forms
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger, running_max
-from cahnhilliard_fx.support.compiling.jit import kernel, reduction
+from cahnhilliard_fx.support.compiling.jit import reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _BLOCK = 1024
@@ -58,7 +59,7 @@ class Diagnostics:
         if self._mean is None or not self._closed:
             mine = _amount(phase.ravel(), graph.mass[: graph.owned])
             self._mean = reduce(graph.comm, [mine])[0] / graph.volume
-        squares = _gradient_squares(phase, graph.edges, graph.weights)
+        squares = squared_drops(graph.packed, graph.weights, first_column(phase))
         entropies = self._entropy.values(phase[: graph.owned])
         *sums, below, above = _totals(phase.ravel(), graph.mass, squares, entropies, self._mean)
         bulk, mass, entropy, gradient, variation, second, fourth, below, above = reduce(
@@ -85,18 +86,6 @@ def _amount(pairs: Floats, mass: Floats) -> float:
     return total
 
 
-@kernel
-def _gradient_squares(phase: Floats, edges: Indices, weights: Floats) -> Floats:
-    """Each node's share of the integral of |grad s|^2."""
-    out = np.zeros(len(phase))
-    for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
-        term = 0.5 * weights[e] * (phase[i, 0] - phase[j, 0]) ** 2
-        out[i] += term
-        out[j] += term
-    return out
-
-
 @reduction
 def _totals(
     pairs: Floats, mass: Floats, squares: Floats, entropies: Floats, mean: float
@@ -112,10 +101,10 @@ def _totals(
         for i in range(min(_BLOCK, len(h))):
             amount += m[i] * s[2 * i]
             entropy += m[i] * h[i]
-            gradient += g[i]
+            gradient += 0.5 * g[i]  # each edge is counted at both ends
             second += m[i] * (s[2 * i] - mean) ** 2
             fourth += m[i] * (s[2 * i] - mean) ** 4
-            variation += math.sqrt(larger(m[i] * g[i], 0.0))
+            variation += math.sqrt(larger(0.5 * m[i] * g[i], 0.0))
             below = running_max(below, -s[2 * i])
             above = running_max(above, -s[2 * i + 1])
         for k, part in enumerate((amount, entropy, gradient, variation, second, fourth)):

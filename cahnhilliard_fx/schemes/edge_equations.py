@@ -12,14 +12,32 @@ from typing import Self
 
 import numpy as np
 
+from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.sums import laplacian
+from cahnhilliard_fx.physics.phase import first_column
 from cahnhilliard_fx.schemes.bulk import Bulk
 from cahnhilliard_fx.schemes.forcing.forcing import Forcing
-from cahnhilliard_fx.schemes.forcing.terms.term import Rates
 from cahnhilliard_fx.schemes.forms import Forms
 from cahnhilliard_fx.schemes.mobility.cell_rule import CellRule
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.schemes.mobility.rule import Conduction, conduction
+from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.jit import kernel
 from cahnhilliard_fx.support.ranks.parallel import reduce
+
+
+class Units:
+    """The mean node's `mass`, and about how much its `nu` changes with its s. The linear system
+    is written in these, so that single precision serves in any physical units."""
+
+    def __init__(self, graph: Graph, kappa: float, response: Floats) -> None:
+        self.mass = graph.volume / graph.halo.total
+        mine = graph.mass[: graph.owned] @ response[: graph.owned]
+        self.nu = reduce(graph.comm, [mine])[0] / graph.volume
+        self.masses = graph.mass / self.mass
+        self.owned_masses = self.masses[: graph.owned]
+        self.masses_per_nu = self.owned_masses / self.nu
+        self.no_leak = np.zeros(graph.owned)
+        self.stiffness = kappa / (self.mass * self.nu) * graph.weights
 
 
 class EdgeEquations:
@@ -38,7 +56,7 @@ class EdgeEquations:
         elif forms.upwind and self.graph.obtuse:
             orders = self.equation.mobility.orders
             self.rule = CellRule(self.graph, forms.upwind, orders, self.equation.axisymmetric)
-            self.weights = np.ones(len(self.weights))
+            self.weights = self.rule.weights
         self.safeguards = self.rule.safeguards
         self.inverse_mass = 1.0 / self.graph.mass
         self.curvature = 2.0 * self.equation.density.spinodal_curvature()
@@ -46,6 +64,7 @@ class EdgeEquations:
         stiff = self.equation.kappa * self.graph.diagonal * self.inverse_mass
         self.response = 1.25 * stiff + self.curvature
         """About how much the differences of nu round a node change with its s."""
+        self.units = Units(self.graph, self.equation.kappa, self.response)
         rates = self.graph.diagonal * self.inverse_mass * self.response
         (fastest,) = reduce(self.graph.comm, maxima=[rates.max(initial=0.0)])
         self._fastest_rate = self.equation.diffusivity * fastest
@@ -65,18 +84,31 @@ class EdgeEquations:
         """Right at the owned nodes."""
         graph = self.graph
         nu = self.bulk.force(phase, lagged)
-        kappa = self.equation.kappa
-        _add_laplacian(phase, graph.edges, graph.weights, kappa, self.inverse_mass, nu)
+        bent = laplacian(graph.packed, graph.weights, first_column(phase))
+        _add_per_mass(self.equation.kappa, bent, self.inverse_mass, nu)
         return nu
 
-    def mobility(self, phase: Floats, nu: Floats) -> Floats:
-        return self.rule.mobility(phase, nu, self.graph.edges)
+    def conduct(
+        self,
+        phase: Floats,
+        nu: Floats,
+        scale: float,
+        nu_unit: float = 1.0,
+        least_drain: float | None = None,
+    ) -> Conduction:
+        out = conduction(self.weights, scale, nu_unit, least_drain)
+        self.rule.conduct(self.graph.packed, phase, nu, out)
+        return out
+
+    def conductances(self, phase: Floats, nu: Floats) -> Floats:
+        """D w M on each edge."""
+        return self.conduct(phase, nu, self.equation.diffusivity).conductance
 
     def fluxes(self, phase: Floats, nu: Floats) -> Floats:
         """The rate at which s passes along each edge, from its first end to its second."""
         i, j = self.graph.edges.T
-        conductance = self.equation.diffusivity * self.weights * self.mobility(phase, nu)
-        return conductance * (nu.take(i) - nu.take(j)) + self.forcing.fluxes(phase)
+        diffusive = self.conductances(phase, nu) * (nu.take(i) - nu.take(j))
+        return diffusive + self.forcing.fluxes(phase)
 
     def rates(self, phase: Floats) -> Floats:
         """ds/dt at the owned nodes, were the walls to take their values at once."""
@@ -86,45 +118,13 @@ class EdgeEquations:
         forcing.held.impose(phase)
         nu = graph.extend(self.nu(phase, None))
         forcing.held.impose_nu(nu)
-        lost = self.outflow(self.mobility(phase, nu), nu, forcing.gains(phase))
-        return -self.equation.diffusivity * self.inverse_mass[: graph.owned] * lost
-
-    def outflow(self, mobility: Floats, nu: Floats, gains: Rates | None) -> Floats:
-        """The rate at which each owned node loses mass, over the diffusivity."""
-        lost = _outflow(self.graph.edges, self.weights, mobility, nu)[: self.graph.owned]
-        if gains:
-            lost -= gains.values * (1.0 / self.equation.diffusivity)
-        return lost
+        lost = laplacian(graph.packed, self.conductances(phase, nu), nu)[: graph.owned]
+        if gains := forcing.gains(phase):
+            lost -= gains.values
+        return -self.inverse_mass[: graph.owned] * lost
 
 
 @kernel
-def _add_laplacian(
-    phase: Floats,
-    edges: Indices,
-    weights: Floats,
-    kappa: float,
-    inverse_mass: Floats,
-    out: Floats,
-) -> None:
-    """Add kappa K s / m."""
-    total = np.zeros(len(out))
-    s = phase.ravel()
-    step = np.uint32(2)
-    for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
-        term = weights[e] * (s[step * i] - s[step * j])
-        total[i] += term
-        total[j] -= term
+def _add_per_mass(factor: float, sums: Floats, inverse_mass: Floats, out: Floats) -> None:
     for i in range(len(out)):
-        out[i] += kappa * inverse_mass[i] * total[i]
-
-
-@kernel
-def _outflow(edges: Indices, weights: Floats, mobility: Floats, nu: Floats) -> Floats:
-    total = np.zeros(len(nu))
-    for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
-        flux = weights[e] * mobility[e] * (nu[i] - nu[j])
-        total[i] += flux
-        total[j] -= flux
-    return total
+        out[i] += factor * inverse_mass[i] * sums[i]

@@ -1,10 +1,12 @@
-"""The solution as the DOLFINx Functions that users see."""
+"""The solution as the DOLFINx Functions that users see, numbered as DOLFINx numbers them."""
 
 from functools import cached_property
 
+import numpy as np
 import ufl
 from dolfinx import fem
 
+from cahnhilliard_fx.meshes.spaces import same_nodes
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.schemes.forms import Forms
 from cahnhilliard_fx.support.arrays import Floats
@@ -14,14 +16,16 @@ class Functions:
     def __init__(self, forms: Forms, wells: Wells) -> None:
         self._forms = forms
         self._wells = wells
-        self.phi = fem.Function(forms.space, name="phi")
-        self.mu = fem.Function(forms.mu_space, name="mu")
+        space = fem.functionspace(forms.mesh, ("Lagrange", 1))
+        is_linear = forms.mu_space is forms.space
+        self.phi = fem.Function(space, name="phi")
+        self.mu = fem.Function(space if is_linear else forms.mu_space, name="mu")
+        self._nodes = same_nodes(forms.space, space)
+        self._mu_nodes = self._nodes if is_linear else np.arange(len(self.mu.x.array))
 
     def show(self, phase: Floats, nu: Floats) -> None:
-        phi = self.phi.x.array
-        phi[:] = self._wells.phi(phase[: len(phi)])
-        mu = self.mu.x.array
-        mu[:] = self._wells.mu(nu[: len(mu)])
+        self._wells.phi(phase).take(self._nodes, out=self.phi.x.array, mode="clip")
+        self._wells.mu(nu).take(self._mu_nodes, out=self.mu.x.array, mode="clip")
 
     def mobility(self, phase: Floats, nu: Floats) -> fem.Function:
         forms = self._forms

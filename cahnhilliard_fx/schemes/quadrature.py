@@ -10,6 +10,7 @@ from dolfinx.mesh import Mesh
 from ufl import grad, inner
 
 from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.spaces import nodes_of
 from cahnhilliard_fx.physics.inputs import Expr
 from cahnhilliard_fx.support.compiling.jit import compile_form
 
@@ -29,7 +30,8 @@ class Quadrature:
 
     def __init__(self, mesh: Mesh, lumped: bool, axisymmetric: bool) -> None:
         self.mesh = mesh
-        self.space = fem.functionspace(mesh, ("Lagrange", 1))
+        nodes = nodes_of(mesh)
+        self.space = nodes.space
         self._ring = 2 * math.pi * ufl.SpatialCoordinate(mesh)[0] if axisymmetric else 1
         self._extra_degree = int(axisymmetric)
         self.vertex = Rule(ufl.dx(mesh, scheme="vertex", degree=1))
@@ -42,7 +44,7 @@ class Quadrature:
         s = ufl.TrialFunction(self.space)
         v = ufl.TestFunction(self.space)
         mass = v * (self.gauss(2) if axisymmetric else self.vertex)
-        self.graph = Graph(self.space, inner(grad(s), grad(v)) * self.gradient, mass)
+        self.graph = Graph(nodes, inner(grad(s), grad(v)) * self.gradient, mass)
         if axisymmetric:
             self.vertex = Rule(self.vertex.dx, self._node_rings())
 

@@ -26,7 +26,7 @@ def has_come_to_rest(problem: Problem, before: Moment, after: Moment) -> bool:
     equations = problem.equations
     forcing = problem.forcing
     nu = graph.extend(problem.forms.at_vertices(after.nu))
-    conductances = np.abs(equations.weights * equations.mobility(after.phase, nu))
+    conductances = np.abs(equations.conductances(after.phase, nu))
     rates = graph.sum_at_nodes(conductances) * equations.inverse_mass * equations.response
     net = gross = 0.0
     if (supply := forcing.supply(after.phase)) and not forcing.held.has_reservoir:
@@ -35,7 +35,7 @@ def has_come_to_rest(problem: Problem, before: Moment, after: Moment) -> bool:
     change = np.abs(differences(after.phase, before.phase)).max(initial=0.0)
     maxima = [change, rates[: graph.owned].max(initial=0.0)]
     net, gross, change, fastest = reduce(graph.comm, [net, gross], maxima)
-    stiffness = after.dt * problem.equation.diffusivity * fastest
+    stiffness = after.dt * fastest
     if change > STILL or stiffness < _STIFFNESS or abs(net) > _BALANCED * gross:
         return False
     return stiffness * _contrast(problem) >= _SLOWEST_STIFFNESS

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.geometry import bounding_box, wrapped
+from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
@@ -68,18 +68,10 @@ class Stability:
         graph = self._graph
         depths = np.where(unstable, math.inf, 0.0)
         while True:
-            shortened = _relax(depths, graph.edges, self._lengths, graph.owned)
+            shortened = _relax(depths, graph.edges, graph.lengths, graph.owned)
             graph.update_ghosts(depths)
             if not reduce(graph.comm, maxima=[shortened])[0]:
                 return depths
-
-    @cached_property
-    def _lengths(self) -> Singles:
-        graph = self._graph
-        squares = np.zeros(len(graph.edges))
-        for x, period in zip(graph.positions.T, graph.periods, strict=True):
-            squares += wrapped(x[graph.edges[:, 1]] - x[graph.edges[:, 0]], period) ** 2
-        return np.sqrt(squares).astype(np.float32)
 
     @cached_property
     def _longest_wave(self) -> float:

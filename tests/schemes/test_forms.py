@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from driving import in_order
+from driving import in_order, positions
 from laws import check_laws
 from random_cases import start
 from zoo import ETA, MESHES, jittered
@@ -92,7 +92,7 @@ def growth_error(mesh, name, mobility="degenerate", waves=(2, 0, 0), steps=50, *
     arguments = {"initial": lambda x: 0.5 + 1e-5 * mode(x), "dt": 0.5 / rate / steps, **more}
     simulation = ch.Simulation(mesh, model, ch.Scheme(name), **arguments)
     simulation.run(0.5 / rate, progress=False)
-    exact = 1e-5 * np.exp(0.5) * mode(simulation._problem.numbering.coordinates())
+    exact = 1e-5 * np.exp(0.5) * mode(positions(simulation))
     return np.linalg.norm(simulation.phi.x.array - 0.5 - exact) / np.linalg.norm(exact)
 
 

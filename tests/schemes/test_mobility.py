@@ -9,6 +9,8 @@ from laws import check_identity
 from zoo import MESHES
 
 import cahnhilliard_fx as ch
+from cahnhilliard_fx.meshes.edges import loose
+from cahnhilliard_fx.schemes.mobility.rule import conduction
 from cahnhilliard_fx.schemes.settings import RECIPES
 
 mp.mp.dps = 120
@@ -67,8 +69,8 @@ def test_edge_mobility_loses_no_digits(name, epsilon, near, other, upper, other_
     if closeness is not None:
         other, other_upper = min(near * (1 + 10.0**closeness), 0.5), upper
     (a, pair_a), (b, pair_b) = node(near, upper), node(other, other_upper)
-    mobility = np.empty(1)
-    RECIPES[name].entropy(epsilon).edge_mobility(np.array([pair_a, pair_b]), EDGE, mobility)
+    phase = np.array([pair_a, pair_b])
+    mobility = RECIPES[name].entropy(epsilon).mobility(loose(EDGE), phase, np.zeros(2))
     assert mobility[0] == pytest.approx(
         float(exact_mobility(name, a, b, epsilon)), rel=1e-13, abs=0
     )
@@ -77,16 +79,11 @@ def test_edge_mobility_loses_no_digits(name, epsilon, near, other, upper, other_
 @given(names, epsilons, nears, st.floats(0.3, 0.49), st.booleans())
 def test_edge_mobility_derivative(name, epsilon, near, other, upper):
     (a, pair_a), (b, pair_b) = node(near, upper), node(other, not upper)
-    entropy, phase, mobility = (
-        RECIPES[name].entropy(epsilon),
-        np.array([pair_a, pair_b]),
-        np.empty(1),
-    )
-    entropy.edge_mobility(phase, EDGE, mobility)
+    out = conduction(np.ones(1), least_drain=-np.inf)
+    phase, unit_drop = np.array([pair_a, pair_b]), np.array([1.0, 0.0])
+    RECIPES[name].entropy(epsilon).conduct(loose(EDGE), phase, unit_drop, out)
     slope = mp.diff(lambda s: exact_mobility(name, s, b, epsilon), a, h=mp.mpf(10) ** -50)
-    assert entropy.derivatives(phase, np.zeros(2), EDGE, mobility)[0, 0] == pytest.approx(
-        float(slope), rel=1e-7, abs=1e-9 * mobility[0]
-    )
+    assert out.drains[0] == pytest.approx(float(slope), rel=1e-7, abs=1e-9 * out.conductance[0])
 
 
 @pytest.mark.parametrize("name", "GJ")

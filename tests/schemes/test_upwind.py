@@ -10,8 +10,10 @@ from random_cases import random_case, start
 from zoo import ETA, MESHES, OBTUSE
 
 import cahnhilliard_fx as ch
+from cahnhilliard_fx.meshes.edges import loose
 from cahnhilliard_fx.physics.mobility import Degenerate
 from cahnhilliard_fx.physics.phase import two_sided
+from cahnhilliard_fx.schemes.mobility.rule import conduction
 from cahnhilliard_fx.schemes.mobility.upwind import GeneralUpwind, Upwind
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -26,7 +28,9 @@ def test_the_edge_mobility_is_its_definition(donor, receiver, turned):
     expected = min(mean, 2 * donor) * min(1 - mean, 2 * (1 - receiver))
     phase, edge = two_sided(np.array([donor, receiver])), EDGE[:, ::-1].copy() if turned else EDGE
     for rule in (Upwind(), GeneralUpwind(Degenerate())):
-        assert rule.mobility(phase, DOWNHILL, edge)[0] == pytest.approx(expected, rel=1e-6, abs=0)
+        assert rule.mobility(loose(edge), phase, DOWNHILL)[0] == pytest.approx(
+            expected, rel=1e-6, abs=0
+        )
 
 
 @pytest.mark.parametrize("mobility", ["degenerate", "(phi*(1-phi))**2", "phi**1.5"])
@@ -34,10 +38,12 @@ def test_its_derivatives_are_its_difference_quotients(mobility):
     model, rng = ch.Model(eta=1, mobility=mobility), np.random.default_rng(0)
     rule = ch.Simulation(ch.grid(3), model, U, initial=0.5, dt=1)._problem.forms.rule
     s, nu, edges = rng.random(400), rng.random(400), np.arange(400, dtype="u4").reshape(-1, 2)
-    slopes = rule.derivatives(two_sided(s), nu, edges, rule.mobility(two_sided(s), nu, edges))
+    out = conduction(np.ones(200), least_drain=-np.inf)
+    rule.conduct(loose(edges), two_sided(s), nu, out)
+    slopes = out.drains.reshape(-1, 2) / (nu[edges] - nu[edges[:, ::-1]])
     for end in range(2):
         nudge = 1e-8 * (np.arange(400) % 2 == end)
-        above, below = (rule.mobility(two_sided(s + k * nudge), nu, edges) for k in (1, -1))
+        above, below = (rule.mobility(loose(edges), two_sided(s + k * nudge), nu) for k in (1, -1))
         np.testing.assert_allclose(slopes[:, end], (above - below) / 2e-8, atol=1e-6)
 
 

@@ -6,7 +6,7 @@ from zoo import ETA, MESHES, OBTUSE
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.physics.phase import shifted, two_sided
-from cahnhilliard_fx.solvers.newton.jacobian import Derivatives, Jacobian, Units
+from cahnhilliard_fx.solvers.newton.jacobian import Derivatives, Jacobian
 from cahnhilliard_fx.solvers.newton.residual import Allowance, Residual
 from cahnhilliard_fx.solvers.step import Step
 
@@ -37,7 +37,7 @@ def mismatch(mesh, name, model, walls, split):
         mesh, ch.Model(**model), ch.Scheme(name), initial=0.5, dt=DT, boundary=walls
     )
     equations, forcing = simulation._problem.equations, simulation._problem.forcing
-    units, generator = Units(equations), np.random.default_rng(1)
+    units, generator = equations.units, np.random.default_rng(1)
     # Rough enough for U's caps and the flow's limiter to act on many edges.
     base, phase = map(two_sided, generator.uniform(0.03, 0.97, (2, equations.graph.size)))
     nu = units.nu * generator.uniform(-0.1, 0.1, len(phase))
@@ -56,7 +56,7 @@ def mismatch(mesh, name, model, walls, split):
     changes = np.column_stack([ahead.rows - behind.rows, (behind.lag - ahead.lag) / units.nu])
     expected = units.masses[:, None] * changes / 2e-7
     found = np.zeros_like(direction)
-    Jacobian(equations, units, step, residual(0), Derivatives.EXACT).system.times(direction, found)
+    Jacobian(equations, step, residual(0), Derivatives.EXACT).system.times(direction, found)
     found[forcing.held.nu.nodes, 0] = found[forcing.held.phase.nodes, 1] = (
         0  # the walls replace those rows
     )

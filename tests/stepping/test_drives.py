@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from dolfinx import fem
 from driven_cases import DURATION, DrivenCase
-from driving import accounted_run, assert_refused, assert_same_run, cli, run_case
+from driving import accounted_run, assert_refused, assert_same_run, cli, positions, run_case
 
 import cahnhilliard_fx as ch
 
@@ -120,7 +120,7 @@ def test_a_spot_that_moves_over_many_nodes_does_not_land_on_each():
     model = ch.Model(eta=1, source=source, mobility_scale=1e-12)
     simulation = ch.Simulation(ch.grid((40, 40), 40), model, U, initial=0.0, tolerance=5e-2)
     state = simulation.run(300, progress=False)
-    x, y, _ = simulation._problem.numbering.coordinates()
+    x, y, _ = positions(simulation)
     inside = [np.hypot(x - t / 10, y - 20.3 - t / 170) < 9 for t in np.arange(0.05, 300, 0.1)]
     exact = 1e-4 * np.sum(inside, axis=0)
     assert np.linalg.norm(simulation.phi.x.array - exact) < 0.05 * np.linalg.norm(exact)

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from driving import accounted_run
+from driving import accounted_run, positions
 from scipy.optimize import brentq
 
 import cahnhilliard_fx as ch
@@ -89,7 +89,7 @@ def test_one_half_separates_when_it_is_quenched_beside_a_half_that_has():
     )
     simulation = ch.Simulation(ch.grid(60, 60), model, U, initial=NOISE, tolerance=1e-2)
     simulation.run(1e7, progress=False)
-    right = simulation.phi.x.array[simulation._problem.numbering.coordinates()[0] > 32]
+    right = simulation.phi.x.array[positions(simulation)[0] > 32]
     assert np.ptp(right) > 0.8
 
 
@@ -201,7 +201,7 @@ def test_a_drop_drifts_as_far_in_a_field_a_hundred_times_weaker():
         )
         simulation.run(2 / gravity, progress=False)
         inside = np.maximum(simulation.phi.x.array - 0.5, 0)
-        return 28 - simulation._problem.numbering.coordinates()[1] @ inside / inside.sum()
+        return 28 - positions(simulation)[1] @ inside / inside.sum()
 
     assert drift(1e-7) == pytest.approx(drift(1e-5), rel=0.1)
 

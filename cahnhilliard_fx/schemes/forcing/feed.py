@@ -7,6 +7,7 @@ import ufl
 from dolfinx import fem
 
 from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.spaces import same_nodes
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.parameters import UserField
 from cahnhilliard_fx.schemes.quadrature import Quadrature
@@ -70,9 +71,8 @@ class Sampler:
             )
         shape = function.ufl_shape
         element = function.function_space.ufl_element()
-        self._nodal = fem.Function(
-            fem.functionspace(rules.mesh, ("Lagrange", 1, shape)) if shape else rules.space
-        )
+        self._nodal = fem.Function(fem.functionspace(rules.mesh, ("Lagrange", 1, shape or None)))
+        self._order = same_nodes(self._nodal.function_space, rules.space)
         self.averages = element.sobolev_space != ufl.H1
         self._means = None
         if self.averages:
@@ -86,7 +86,8 @@ class Sampler:
         graph = self._graph
         if self._means is None:
             self._nodal.interpolate(self._function)
-            columns = list(self._nodal.x.array.reshape(-1, self._nodal.function_space.value_size).T)
+            given = self._nodal.x.array.reshape(-1, self._nodal.function_space.value_size)
+            columns = list(given[self._order].T)
         else:
             columns = list(np.zeros((len(self._means), graph.size)))
             for column, form in zip(columns, self._means, strict=True):

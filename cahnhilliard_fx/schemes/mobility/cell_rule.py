@@ -10,15 +10,17 @@ from typing import ClassVar
 import basix
 import numpy as np
 
+from cahnhilliard_fx.meshes.edges import Edges
 from cahnhilliard_fx.meshes.geometry import cell_vertices, cell_volumes, simplex_edges
 from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.schemes.mobility.rule import Conduction, EdgeRule
 from cahnhilliard_fx.schemes.mobility.upwind import Upwind
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import kernel
 
 
-class CellRule:
-    """An EdgeRule for the graph's own edges, whose mobility has the weight in it. Collective."""
+class CellRule(EdgeRule):
+    """For the graph's own edges, with the `weights` w+. Collective."""
 
     safeguards: ClassVar = Upwind.safeguards
 
@@ -43,21 +45,19 @@ class CellRule:
             cell[held].astype(np.uint32),
             negative[cell, side][held],
         )
-        self._positive = np.maximum(
+        self.weights = np.maximum(
             graph.weights + np.bincount(edge, self._shares[2], len(known)), 0.0
         )
 
-    def mobility(self, phase: Floats, nu: Floats, edges: Indices) -> Floats:
-        out = self._positive * self._upwind.mobility(phase, nu, edges)
-        _subtract(*self._shares, self._upwind.of_cells(phase, self._cells), out)
-        return out
-
-    def derivatives(self, phase: Floats, nu: Floats, edges: Indices, mobility: Floats) -> Floats:
-        """M_K counts only where its emptiest or its fullest vertex is an end of the edge."""
-        out = self._upwind.derivatives(phase, nu, edges, mobility) * self._positive[:, None]
-        values = self._upwind.of_cells(phase, self._cells)
-        _subtract_slopes(*self._shares, values, phase, self._cells, edges, self._orders, out)
-        return out
+    def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None:
+        """In the drains, M_K counts only where its emptiest or its fullest vertex is an end."""
+        self._upwind.conduct(edges, phase, nu, out._replace(least_drain=-np.inf))
+        values = out.scale * self._upwind.of_cells(phase, self._cells)
+        _subtract(*self._shares, values, out.conductance)
+        if len(out.drains):
+            fields = (phase, nu / out.nu_unit, self._cells, edges.pairs)
+            _subtract_drains(*self._shares, values, *fields, self._orders, out.drains)
+            np.maximum(out.drains, out.least_drain, out=out.drains)
 
 
 def _obtuse_cells(graph: Graph, corners: Indices, axisymmetric: bool) -> tuple[Indices, Floats]:
@@ -86,12 +86,13 @@ def _subtract(edge: Indices, cell: Indices, weight: Floats, values: Floats, out:
 
 
 @kernel
-def _subtract_slopes(
+def _subtract_drains(
     edge: Indices,
     cell: Indices,
     weight: Floats,
     values: Floats,
     phase: Floats,
+    nu: Floats,
     cells: Indices,
     edges: Indices,
     orders: tuple[float, float],
@@ -105,4 +106,6 @@ def _subtract_slopes(
                 least = node if phase[node, side] < phase[least, side] else least
             slope = (1 - 2 * side) * orders[side] * values[cell[k]] / (phase[least, side] + 1e-300)
             for end in range(2):
-                out[edge[k], end] -= weight[k] * slope * (edges[edge[k], end] == least)
+                own, other = edges[edge[k], end], edges[edge[k], 1 - end]
+                if own == least:
+                    out[2 * edge[k] + end] -= weight[k] * slope * (nu[own] - nu[other])

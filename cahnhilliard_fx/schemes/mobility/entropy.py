@@ -4,27 +4,31 @@ Each is an entropy H with H'' = M_eps^(-1/power): power is 1 for G and 2 for J. 
 edge whose ends hold a and b is ((a - b) / (H'(a) - H'(b)))^power.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from cahnhilliard_fx.meshes.edges import Four, drop_along
 from cahnhilliard_fx.physics.phase import difference
-from cahnhilliard_fx.schemes.mobility.rule import Safeguards
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.schemes.mobility.rule import Conduction, EdgeRule, record
+from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger, smaller
-from cahnhilliard_fx.support.compiling.jit import inline, kernel
+from cahnhilliard_fx.support.compiling.jit import inline
+from cahnhilliard_fx.support.compiling.lanes import where
 
-BLOCK = 256
-"""Edges gathered at a time, so that the arithmetic on them is contiguous and stays in cache."""
+type Pair = tuple[float, float]
+"""s and 1 - s."""
+
+_CLOSE = 1e-5
+"""Ends this close, beside their distance from a pure phase, cancel in a difference quotient."""
 
 
 @dataclass(frozen=True)
-class Entropy(ABC):
+class Entropy(EdgeRule):
     epsilon: float
     power: ClassVar[int]
-    safeguards: ClassVar = Safeguards()
 
     @abstractmethod
     def values(self, phase: Floats) -> Floats:
@@ -43,43 +47,22 @@ class Entropy(ABC):
         near = np.maximum(np.minimum(phase[:, 0], phase[:, 1]), self.epsilon)
         return near * (1.0 - near)
 
-    @abstractmethod
-    def edge_mobility(self, phase: Floats, edges: Indices, out: Floats) -> None:
-        """The mobility of each of the (n, 2) edges."""
-
-    def mobility(self, phase: Floats, nu: Floats, edges: Indices) -> Floats:
-        out = np.empty(len(edges))
-        self.edge_mobility(phase, edges, out)
-        return out
-
-    def derivatives(self, phase: Floats, nu: Floats, edges: Indices, mobility: Floats) -> Floats:
-        """The (n, 2) derivatives of the edges' mobility with respect to s at their two ends."""
-        return _edge_derivatives(phase, edges, mobility, self.epsilon, self.power)
-
 
 @inline
-def truncate(p: float, q: float, epsilon: float) -> tuple[float, float]:
+def truncate(p: float, q: float, epsilon: float) -> Pair:
     """The pair for the nearest s in [epsilon, 1 - epsilon]."""
     return larger(smaller(p, 1.0 - epsilon), epsilon), larger(smaller(q, 1.0 - epsilon), epsilon)
 
 
 @inline
-def gather(phase: Floats, edges: Indices, ends: Floats) -> None:
-    for k in range(len(edges)):
-        i, j = edges[k, 0], edges[k, 1]
-        ends[k], ends[BLOCK + k] = phase[i, 0], phase[i, 1]
-        ends[2 * BLOCK + k], ends[3 * BLOCK + k] = phase[j, 0], phase[j, 1]
-
-
-@inline
-def split_edge(ends: Floats, k: int, epsilon: float) -> tuple[float, ...]:
-    """Cut gathered edge k at epsilon and 1 - epsilon.
+def split_edge(a: Pair, b: Pair, epsilon: float) -> tuple[float, ...]:
+    """Cut an edge at epsilon and 1 - epsilon.
 
     Returns its lengths outside and inside the cuts, and p and q at the low and the high end of
     the inside part. H'(b) - H'(a) is then a sum of positive terms, in which nothing cancels.
     """
-    pa, qa = ends[k], ends[BLOCK + k]
-    pb, qb = ends[2 * BLOCK + k], ends[3 * BLOCK + k]
+    pa, qa = a
+    pb, qb = b
     outside = abs(smaller(pa, epsilon) - smaller(pb, epsilon)) + abs(
         smaller(qa, epsilon) - smaller(qb, epsilon)
     )
@@ -88,20 +71,33 @@ def split_edge(ends: Floats, k: int, epsilon: float) -> tuple[float, ...]:
     return outside, difference(p_high, q_high, p_low, q_low), p_low, q_low, p_high, q_high
 
 
-@kernel
-def _edge_derivatives(
-    phase: Floats, edges: Indices, mobility: Floats, epsilon: float, power: int
-) -> Floats:
-    out = np.empty((len(edges), 2))
-    for e in range(len(edges)):
-        for end in range(2):
-            i, j = edges[e, end], edges[e, 1 - end]
-            p, q = truncate(phase[i, 0], phase[i, 1], epsilon)
-            gap = difference(phase[i, 0], phase[i, 1], phase[j, 0], phase[j, 1])
-            if abs(gap) > 1e-5 * smaller(p, q):
-                ratio = mobility[e] / (p * q)
-                ratio = ratio if power == 1 else np.sqrt(ratio)
-                out[e, end] = power * mobility[e] * (1.0 - ratio) / gap
-            else:  # the quotient above cancels; its limit is half of M_eps'
-                out[e, end] = 0.5 * (q - p) if smaller(p, q) > epsilon else 0.0
-    return out
+@inline
+def _slope(own: Pair, gap: float, mobility: float, epsilon: float, power: int) -> float:
+    """Of the mobility, in the s of one end, which is `gap` above the other's."""
+    p, q = truncate(own[0], own[1], epsilon)
+    ratio = mobility / (p * q)
+    if power == 2:
+        ratio = np.sqrt(ratio)
+    quotient = power * mobility * (1.0 - ratio) / gap
+    limit = where(smaller(p, q) > epsilon, 0.5 * (q - p), 0.0)  # half of M_eps'
+    return where(abs(gap) > _CLOSE * smaller(p, q), quotient, limit)
+
+
+@inline
+def record_with_slopes(
+    four: Four,
+    out: Conduction,
+    nu: Floats,
+    ends: tuple[Pair, Pair],
+    mobility: float,
+    epsilon: float,
+    power: int,
+) -> None:
+    a, b = ends
+    drop = by_a = by_b = mobility  # unused, unless the drains are wanted
+    if len(out.drains):
+        gap = difference(a[0], a[1], b[0], b[1])
+        by_a = _slope(a, gap, mobility, epsilon, power)
+        by_b = _slope(b, -gap, mobility, epsilon, power)
+        drop = drop_along(four, nu)
+    record(four, out, drop, mobility, (by_a, by_b))

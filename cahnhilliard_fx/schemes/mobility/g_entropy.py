@@ -1,12 +1,12 @@
 """G = s log s + (1 - s) log(1 - s) + 1, continued by its Taylor parabola past epsilon."""
 
-import numpy as np
-
+from cahnhilliard_fx.meshes.edges import Edges, Four, over_edges, pair_at
 from cahnhilliard_fx.physics.potentials import mixing
-from cahnhilliard_fx.schemes.mobility.entropy import BLOCK, Entropy, gather, split_edge
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.schemes.mobility.entropy import Entropy, record_with_slopes, split_edge
+from cahnhilliard_fx.schemes.mobility.rule import Conduction
+from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import log1p_ratio
-from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.compiling.lanes import where
 
 
 class GEntropy(Entropy):
@@ -18,18 +18,15 @@ class GEntropy(Entropy):
     def slopes(self, phase: Floats) -> Floats:
         return mixing.slopes(phase.ravel(), self.epsilon)
 
-    def edge_mobility(self, phase: Floats, edges: Indices, out: Floats) -> None:
-        _edge_mobility(phase, edges, self.epsilon, out)
+    def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None:
+        _conduct(edges, phase.ravel(), nu, self.epsilon, out)
 
 
-@kernel
-def _edge_mobility(phase: Floats, edges: Indices, epsilon: float, out: Floats) -> None:
-    ends = np.empty(4 * BLOCK)
+@over_edges
+def _conduct(four: Four, phase: Floats, nu: Floats, epsilon: float, out: Conduction) -> None:
     curvature = 1.0 / (epsilon * (1.0 - epsilon))
-    for start in range(0, len(edges), BLOCK):
-        block = out[start : start + BLOCK]
-        gather(phase, edges[start : start + BLOCK], ends)
-        for k in range(len(block)):
-            outside, inside, p_low, q_low, _, q_high = split_edge(ends, k, epsilon)
-            rise = curvature * outside + log1p_ratio(inside, p_low * q_high)
-            block[k] = (outside + inside) / rise if rise > 0.0 else p_low * q_low
+    ends = pair_at(four, 0, phase), pair_at(four, 1, phase)
+    outside, inside, p_low, q_low, _, q_high = split_edge(ends[0], ends[1], epsilon)
+    rise = curvature * outside + log1p_ratio(inside, p_low * q_high)
+    mobility = where(rise > 0.0, (outside + inside) / rise, p_low * q_low)
+    record_with_slopes(four, out, nu, ends, mobility, epsilon, 1)

@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
-from cahnhilliard_fx.schemes.mobility.entropy import BLOCK, Entropy, gather, split_edge
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.meshes.edges import Edges, Four, over_edges, pair_at
+from cahnhilliard_fx.schemes.mobility.entropy import Entropy, record_with_slopes, split_edge
+from cahnhilliard_fx.schemes.mobility.rule import Conduction
+from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import atan_ratio, larger, smaller
 from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.compiling.lanes import where
 
 
 class JEntropy(Entropy):
@@ -23,8 +26,8 @@ class JEntropy(Entropy):
         size = np.arctan2(0.5 - s, root) + (s - near) / root
         return np.where(phase[:, 0] < phase[:, 1], -size, size)
 
-    def edge_mobility(self, phase: Floats, edges: Indices, out: Floats) -> None:
-        _edge_mobility(phase, edges, self.epsilon, out)
+    def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None:
+        _conduct(edges, phase.ravel(), nu, self.epsilon, out)
 
 
 @kernel
@@ -41,17 +44,14 @@ def _values(pairs: Floats, epsilon: float) -> Floats:
     return out
 
 
-@kernel
-def _edge_mobility(phase: Floats, edges: Indices, epsilon: float, out: Floats) -> None:
-    ends = np.empty(4 * BLOCK)
+@over_edges
+def _conduct(four: Four, phase: Floats, nu: Floats, epsilon: float, out: Conduction) -> None:
     curvature = 1.0 / math.sqrt(epsilon * (1.0 - epsilon))
-    for start in range(0, len(edges), BLOCK):
-        block = out[start : start + BLOCK]
-        gather(phase, edges[start : start + BLOCK], ends)
-        for k in range(len(block)):
-            outside, inside, p_low, q_low, p_high, q_high = split_edge(ends, k, epsilon)
-            # The tangent of the difference of the two arcsines, with no subtraction left in it.
-            across = math.sqrt(p_low * q_low) + math.sqrt(p_high * q_high)
-            rise = curvature * outside + 2.0 * atan_ratio(inside, across)
-            root = (outside + inside) / rise
-            block[k] = root * root if rise > 0.0 else p_low * q_low
+    ends = pair_at(four, 0, phase), pair_at(four, 1, phase)
+    outside, inside, p_low, q_low, p_high, q_high = split_edge(ends[0], ends[1], epsilon)
+    # The tangent of the difference of the two arcsines, with no subtraction left in it.
+    across = np.sqrt(p_low * q_low) + np.sqrt(p_high * q_high)
+    rise = curvature * outside + 2.0 * atan_ratio(inside, across)
+    root = (outside + inside) / rise
+    mobility = where(rise > 0.0, root * root, p_low * q_low)
+    record_with_slopes(four, out, nu, ends, mobility, epsilon, 2)

@@ -1,10 +1,14 @@
-"""How a scheme turns the values at an edge's two ends into the edge's mobility."""
+"""How a scheme turns the values at an edge's two ends into the edge's conductance."""
 
-from typing import ClassVar, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.meshes.edges import Edges, Four, on_edges, put, put_pairs
+from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.compiling.elementary import larger
+from cahnhilliard_fx.support.compiling.jit import inline
 
 
 class Safeguards(NamedTuple):
@@ -18,21 +22,55 @@ class Safeguards(NamedTuple):
     """Once it seems to cycle, a Jacobian keeps this share of the last one's mobility at least."""
 
 
-class EdgeRule(Protocol):
-    safeguards: ClassVar[Safeguards]
+class Conduction(NamedTuple):
+    """What a rule is asked for, and the arrays that it fills. With an edge's weight w,
 
-    def mobility(self, phase: Floats, nu: Floats, edges: Indices) -> Floats:
-        """For each of the (n, 2) edges. Both solvers take it from here."""
+    conductance = scale w M, and the flux is conductance (nu_i - nu_j) / nu_unit.
+    """
 
-    def derivatives(self, phase: Floats, nu: Floats, edges: Indices, mobility: Floats) -> Floats:
-        """The (n, 2) derivatives of that with respect to s at the two ends."""
+    weights: Floats
+    scale: float
+    nu_unit: float
+    least_drain: float
+    conductance: Floats
+    drains: Floats
+    """For each end of each edge in turn, the derivative of its outflow with respect to its s, or
+    `least_drain` if that is more. It is empty if they are not wanted."""
 
 
-class Uniform:
+def conduction(
+    weights: Floats, scale: float = 1.0, nu_unit: float = 1.0, least_drain: float | None = None
+) -> Conduction:
+    """With no `least_drain`, no drains are wanted."""
+    drains = np.empty(0 if least_drain is None else 2 * len(weights))
+    return Conduction(weights, scale, nu_unit, least_drain or 0.0, np.empty(len(weights)), drains)
+
+
+class EdgeRule(ABC):
     safeguards: ClassVar = Safeguards()
 
-    def mobility(self, phase: Floats, nu: Floats, edges: Indices) -> Floats:
-        return np.ones(len(edges))
+    @abstractmethod
+    def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None: ...
 
-    def derivatives(self, phase: Floats, nu: Floats, edges: Indices, mobility: Floats) -> Floats:
-        return np.zeros(edges.shape)
+    def mobility(self, edges: Edges, phase: Floats, nu: Floats) -> Floats:
+        out = conduction(np.ones(len(edges.pairs)))
+        self.conduct(edges, phase, nu, out)
+        return out.conductance
+
+
+class Uniform(EdgeRule):
+    def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None:
+        np.multiply(out.weights, out.scale, out=out.conductance)
+        out.drains.fill(0.0)
+
+
+@inline
+def record(four: Four, out: Conduction, drop: Any, mobility: Any, slopes: tuple[Any, Any]) -> None:
+    """Given the `drop` in nu along the edges, and their mobility's `slopes` in each end's s."""
+    weight = out.scale * on_edges(four, out.weights)
+    put(four, out.conductance, weight * mobility)
+    if len(out.drains):
+        force = weight * drop * (1.0 / out.nu_unit)
+        first = larger(force * slopes[0], out.least_drain)
+        second = larger(-force * slopes[1], out.least_drain)
+        put_pairs(four, out.drains, first, second)

@@ -11,6 +11,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from cahnhilliard_fx.meshes.edges import loose
 from cahnhilliard_fx.meshes.geometry import simplex_edges
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.schemes.mobility.rule import EdgeRule
@@ -34,10 +35,10 @@ class MobilityTensor:
         self._rule = rule
         self._definite = definite
         self._corners = np.array(basix.topology(mesh.basix_cell())[1])
-        self._edges = graph.space.dofmap.list[:, self._corners].reshape(-1, 2).astype(np.uint32)
+        self._edges = loose(graph.space.dofmap.list[:, self._corners].reshape(-1, 2))
         self._by_cells = by_cells
         self._nodes = graph.space.dofmap.list.astype(np.uint32)
-        self._closed = graph.closed(self._edges[: 0 if by_cells else None])
+        self._closed = graph.closed(self._edges.pairs[: 0 if by_cells else None])
         self._simplex = mesh.ufl_cell().is_simplex
         dim = mesh.geometry.dim
         shape = (dim, dim) if self._simplex else (len(self._corners),)
@@ -48,7 +49,7 @@ class MobilityTensor:
             self._weights, self._tangents = simplex_edges(vertices, self._corners)
 
     def update(self, phase: Floats, nu: Floats) -> None:
-        mobility = self._rule.mobility(phase, nu, self._edges)
+        mobility = self._rule.mobility(self._edges, phase, nu)
         mobility[self._closed] = 0.0
         mobility = mobility.reshape(-1, len(self._corners))
         if self._by_cells:

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from cahnhilliard_fx.support.arrays import Floats, Singles
+from cahnhilliard_fx.support.arrays import Singles
 from cahnhilliard_fx.support.compiling.jit import kernel, reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
 from cahnhilliard_fx.support.work import work
@@ -27,9 +27,9 @@ def solve(
     comm: MPI.Comm,
     rtol: float,
     most: int,
-) -> tuple[Floats, float]:
+) -> tuple[Singles, float]:
     """x with operator(x) = residual, and how far the residual fell. Only `owned` entries count."""
-    x = np.zeros(len(residual))
+    x = np.zeros_like(residual)
     basis: list[tuple[Singles, Singles, float]] = []
     first = left = -1.0
     for _ in range(most):
@@ -75,7 +75,9 @@ def _subtract(
 
 
 @kernel
-def _advance(step: float, direction: Singles, image: Singles, x: Floats, residual: Singles) -> None:
+def _advance(
+    step: float, direction: Singles, image: Singles, x: Singles, residual: Singles
+) -> None:
     for i in range(len(x)):
-        x[i] += step * direction[i]
+        x[i] += np.float32(step) * direction[i]
         residual[i] -= np.float32(step) * image[i]

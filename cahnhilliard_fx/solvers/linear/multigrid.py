@@ -1,144 +1,104 @@
-"""One multigrid cycle for the coupled system: a V, with piecewise-constant transfer."""
+"""One multigrid cycle for the coupled system: a V, with piecewise-constant transfer.
 
-from functools import cached_property
+How a level is stored is its own affair: see `graph` and `stencil`.
+"""
 
-import numpy as np
+from typing import Protocol
 
-from cahnhilliard_fx.meshes.memory import release_memory
-from cahnhilliard_fx.solvers.linear.coarsening import EdgeTransfer, coarsen
-from cahnhilliard_fx.solvers.linear.skeleton import NodeTransfer, Skeleton
-from cahnhilliard_fx.solvers.linear.smoother import Smoother
-from cahnhilliard_fx.solvers.linear.stages import stages
-from cahnhilliard_fx.solvers.linear.system import CURVATURE
-from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
-from cahnhilliard_fx.support.compiling.elementary import larger
-from cahnhilliard_fx.support.compiling.jit import kernel
+from mpi4py import MPI
+
+from cahnhilliard_fx.solvers.linear.system import System
+from cahnhilliard_fx.support.arrays import Floats, Singles
 from cahnhilliard_fx.support.ranks.parallel import reduce
+from cahnhilliard_fx.support.work import work
 
-_LARGE = 100_000
-"""Nodes. Building a level this large leaves a heap that is worth trimming."""
 _MILD_SWEEPS = 2
 """For a system that needs no other level."""
 _MILD = 3.0
 """A level whose couplings exceed its storage by less than this needs no level below it."""
+_SHALLOW = 2
+"""Doubling the sweeps below this many levels costs little, and keeps the iterations level."""
 
 
-class Level:
-    """A level of the hierarchy, and through it all the coarser ones, each built when first needed.
+class Level(Protocol):
+    """It holds a right-hand side and an iterate. The methods are collective."""
 
-    `x` holds the nodes' positions, and `periods` the domain's along each axis, or 0.
-    """
+    @property
+    def comm(self) -> MPI.Comm: ...
 
-    def __init__(self, skeleton: Skeleton, x: Floats, periods: Floats, dim: int) -> None:
-        self._skeleton = skeleton
-        self._halo = skeleton.halo
-        self._geometry = (x, periods, dim)
-        self._smoother = Smoother(skeleton, stages(skeleton, x, periods))
-        if self._halo.owned > _LARGE:
-            release_memory()
-        self._connected = self._halo.comm.allreduce(len(skeleton.edges)) > 0
-        self._deep = False
+    @property
+    def stiffest(self) -> float:
+        """The most that any of this rank's rows has its couplings exceed its storage by."""
 
-    def fill(
-        self, nodal: Floats, conductance: Floats, drains: Floats, summable: Floats | None = None
-    ) -> None:
-        """Take a System's coefficients, with its drains flat and upwinded."""
-        stiffest = self._smoother.fill(nodal, conductance, drains)
-        self._deep = self._connected and reduce(self._halo.comm, maxima=[stiffest])[0] > _MILD
-        if self._deep and self._below is not None:
-            nodes, edges, coarse = self._below
-            summable = nodal if summable is None else summable
-            sums = np.zeros((3, nodes.halo.size))
-            _add_up_nodes(nodes.aggregates, summable, sums)
-            coarse_nodal = np.array([nodes.total(row) for row in sums])
-            # Too coarse to resolve an interface, a level would only be misled by its negative F''.
-            np.maximum(coarse_nodal[CURVATURE], 0.0, out=coarse_nodal[CURVATURE])
-            coarse.fill(coarse_nodal, *self._coarse_edges(edges, conductance, drains))
+    def coarsened(self) -> "Level | None":
+        """The level below, filled from this one as it now is."""
 
-    def touch_up(self, nodal: Floats, conductance: Floats, drains: Floats) -> None:
-        """The same for a system much like the last, whose coarser levels still serve."""
-        self._smoother.fill(nodal, conductance, drains)
+    def start(self) -> None:
+        """Sweep once, from 0."""
 
-    def cycle(self, rhs: Floats, sweeps: int, depth: int = 0) -> Singles:
-        """Roughly the solution, flat, for a flat `rhs`. Its ghosts are out of date.
+    def restrict(self) -> None:
+        """Give the level below the residual that `start` has left."""
 
-        Doubling the `sweeps` on the deeper levels costs little, and keeps the iterations level.
-        """
-        x = np.zeros(2 * self._halo.size, np.float32)
-        self._smoother.start(rhs, x)
-        if self._deep and self._below is not None:
-            nodes, _, coarse = self._below
-            residual = self._smoother.restrict(x, nodes.aggregates, nodes.halo.size)
-            residual = nodes.total(residual.reshape(-1, 2)).ravel()
-            correction = coarse.cycle(residual, sweeps, depth + 1)
-            nodes.spread(correction.view(np.float64))
-            _prolong(nodes.aggregates, self._smoother.transfer_weights, correction, x)
-        if depth > 1:
-            sweeps *= 2
-        self._smoother.sweep(x, sweeps if self._deep or depth else _MILD_SWEEPS)
-        return x
+    def prolong(self) -> None:
+        """Add its iterate."""
 
-    @cached_property
-    def _below(self) -> tuple[NodeTransfer, EdgeTransfer, "Level"] | None:
-        x, periods, dim = self._geometry
-        nodes, edges, skeleton, centres = coarsen(self._skeleton, x, periods, dim)
-        if skeleton.halo.total == self._halo.total:
-            return None
-        return nodes, edges, Level(skeleton, centres, periods, dim)
-
-    def _coarse_edges(
-        self, edges: EdgeTransfer, conductance: Floats, drains: Floats
-    ) -> tuple[Floats, Floats]:
-        """The next level's conductances and drains."""
-        transfer_weights = self._smoother.transfer_weights
-        self._halo.update(transfer_weights)
-        ends = self._skeleton.edges.ravel()
-        coarse_conductance = np.zeros(edges.tally.size)
-        coarse_drains = np.zeros((edges.tally.size, 2))
-        _add_up_edges(
-            *edges[:3],
-            ends,
-            transfer_weights,
-            conductance,
-            drains,
-            coarse_conductance,
-            coarse_drains.ravel(),
-        )
-        return edges.tally.total(coarse_conductance), edges.tally.total(coarse_drains).ravel()
+    def sweep(self, count: int) -> None: ...
 
 
-@kernel
-def _add_up_nodes(aggregates: Indices, nodal: Floats, coarse_nodal: Floats) -> None:
-    for row in range(len(nodal)):
-        for i in range(len(aggregates)):
-            coarse_nodal[row, aggregates[i]] += nodal[row, i]
+class Finest(Level, Protocol):
+    """A vector is flat, and laid out as the level likes. Its fields are x and y at the owned nodes."""
+
+    counted: int
+    """A norm takes in so many of a vector's first entries."""
+
+    def fill(self, system: System) -> None: ...
+
+    def load(self, rhs: tuple[Floats, Floats], scale: float) -> None:
+        """Take this right-hand side, times the scale."""
+
+    def load_product(self, vector: Singles) -> None:
+        """Take the system's product with the vector."""
+
+    def iterate(self) -> Singles:
+        """As a vector, which is the caller's to keep."""
+
+    def fields(self, vector: Singles, scale: float) -> Floats: ...
+
+    def release(self) -> None:
+        """Let go of the System."""
 
 
-@kernel
-def _add_up_edges(
-    edges: Indices,
-    targets: Indices,
-    shares: Singles,
-    ends: Indices,
-    transfer_weights: Singles,
-    conductance: Floats,
-    drains: Floats,
-    coarse_conductance: Floats,
-    coarse_drains: Floats,
-) -> None:
-    for k in range(len(edges)):
-        e = np.int64(edges[k])
-        target = targets[k]
-        coarse_conductance[target >> np.uint32(1)] += shares[k] * conductance[e]
-        coarse_drains[target] += transfer_weights[ends[2 * e]] * larger(drains[2 * e], 0.0)
-        coarse_drains[target ^ np.uint32(1)] += transfer_weights[ends[2 * e + 1]] * larger(
-            drains[2 * e + 1], 0.0
-        )
+class Multigrid:
+    def __init__(self, finest: Finest) -> None:
+        self.finest = finest
+        self._levels: list[Level] = [finest]
+
+    def fill(self, system: System, keep_coarse_levels: bool) -> None:
+        """The coarse levels still serve a system that is much like the last."""
+        self.finest.fill(system)
+        if keep_coarse_levels:
+            return
+        level: Level | None = self.finest
+        self._levels = []
+        while level is not None:
+            self._levels.append(level)
+            is_mild = reduce(level.comm, maxima=[level.stiffest])[0] <= _MILD
+            level = None if is_mild else level.coarsened()
+
+    def cycle(self, sweeps: int) -> Singles:
+        """Roughly the solution for what the finest level has been loaded with."""
+        work["multigrid_cycles"] += 1
+        *upper, coarsest = self._levels
+        for level in upper:
+            level.start()
+            level.restrict()
+        coarsest.start()
+        coarsest.sweep(_sweeps_at(len(upper), sweeps) if upper else _MILD_SWEEPS)
+        for depth in reversed(range(len(upper))):
+            upper[depth].prolong()
+            upper[depth].sweep(_sweeps_at(depth, sweeps))
+        return self.finest.iterate()
 
 
-@kernel
-def _prolong(aggregates: Indices, transfer_weights: Singles, coarse: Singles, x: Singles) -> None:
-    for i in range(len(aggregates)):
-        source = 2 * np.int64(aggregates[i])
-        x[2 * i] += transfer_weights[i] * coarse[source]
-        x[2 * i + 1] += coarse[source + 1]
+def _sweeps_at(depth: int, sweeps: int) -> int:
+    return sweeps if depth < _SHALLOW else 2 * sweeps

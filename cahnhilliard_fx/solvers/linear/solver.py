@@ -10,8 +10,10 @@ from petsc4py import PETSc
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.solvers.linear import krylov, options
 from cahnhilliard_fx.solvers.linear.assembled import AssembledSystem
-from cahnhilliard_fx.solvers.linear.multigrid import Level
-from cahnhilliard_fx.solvers.linear.skeleton import Skeleton
+from cahnhilliard_fx.solvers.linear.banded import BlockTridiagonal
+from cahnhilliard_fx.solvers.linear.graph.level import FinestGraph
+from cahnhilliard_fx.solvers.linear.multigrid import Multigrid
+from cahnhilliard_fx.solvers.linear.stencil.finest import FinestStencil
 from cahnhilliard_fx.solvers.linear.system import System
 from cahnhilliard_fx.support.arrays import Floats, Singles
 from cahnhilliard_fx.support.ranks.petsc import lu_solver
@@ -55,70 +57,85 @@ class LinearSolver:
         self.error = 0.0 if self.direct else 1.0
         """The last solve's relative error, as far as it is known."""
         self._lu: PETSc.KSP | None = None
-        self._product = np.zeros((graph.size, 2))
 
     def use(self, system: System, keep_coarse_levels: bool) -> None:
         self._system = system
         self._filled = False
+        self._is_factorised = False
         if not (self.direct or self._own_pc):
-            coefficients = (system.nodal, system.conductance, system.upwinded.ravel())
-            if keep_coarse_levels:
-                self._multigrid.touch_up(*coefficients)
-            else:
-                self._multigrid.fill(*coefficients, system.summable)
+            self._multigrid.fill(system, keep_coarse_levels)
 
     def release(self) -> None:
         vars(self).pop("_system", None)
+        if "_multigrid" in vars(self):
+            self._multigrid.finest.release()
 
-    def solve(self, rhs: Floats, rtol: float, patient: bool) -> Floats | None:
-        """For an (owned, 2) `rhs` of about unit size. None if it fails.
+    def solve(
+        self, rhs: tuple[Floats, Floats], size: float, rtol: float, patient: bool
+    ) -> Floats | None:
+        """The (2, owned) fields, for an `rhs` whose norm is about `size`. None if it fails.
 
         If not `patient`, a rough answer will do, and failing is cheaper than LU.
         """
         work["linear_solves"] += 1
-        effort = _PATIENT if patient else _HASTY
-        self._sweeps = effort.sweeps
+        self._effort = _PATIENT if patient else _HASTY
         if self.direct:
-            return self._solve_directly(rhs)
+            return self._solve_directly(rhs, size)
         if self._own_pc or self._own_ksp:
-            x = self._solve_with_petsc(rhs, rtol)
+            fields = self._solve_with_petsc(rhs, size, rtol)
         else:
-            first = self._cycle(rhs)
-            found, self.error = krylov.solve(
-                self._apply, first, rhs.size, self._halo.comm, rtol, effort.most_iterations
-            )
-            solved = self.error <= effort.acceptable_error
-            x = found[: rhs.size].reshape(-1, 2) if solved else None
-        if x is None and patient and self._halo.total <= _LARGEST_FACTORED[self._dim]:
-            return self._solve_directly(rhs)
-        return x
+            fields = self._solve_with_gmres(rhs, size, rtol)
+        if fields is None and patient and self._halo.total <= _LARGEST_FACTORED[self._dim]:
+            return self._solve_directly(rhs, size)
+        return fields
 
-    def times(self, vector: np.ndarray) -> Floats:
-        """The owned rows of the product. `vector` has room for its ghosts, which are updated."""
-        self._halo.update(vector)
-        self._system.times(vector, self._product)
-        return self._product[: self._halo.owned]
+    def times(self, fields: Floats) -> tuple[Floats, Floats]:
+        return self._system.times_fields(self._halo, fields)
 
-    def _apply(self, vector: Singles) -> Singles:
-        return self._cycle(self.times(vector.reshape(-1, 2)))
+    def _solve_with_gmres(
+        self, rhs: tuple[Floats, Floats], size: float, rtol: float
+    ) -> Floats | None:
+        finest = self._multigrid.finest
+        sweeps, most, acceptable_error = self._effort
 
-    def _cycle(self, rhs: Floats) -> Singles:
-        work["multigrid_cycles"] += 1
-        return self._multigrid.cycle(rhs.ravel(), self._sweeps)
+        def preconditioned_product(vector: Singles) -> Singles:
+            finest.load_product(vector)
+            return self._multigrid.cycle(sweeps)
 
-    def _solve_directly(self, rhs: Floats) -> Floats | None:
-        work["factorisations"] += not self._filled
-        rhs = self._scaled(rhs)
+        finest.load(rhs, 1.0 / size)
+        first = self._multigrid.cycle(sweeps)
+        found, self.error = krylov.solve(
+            preconditioned_product, first, finest.counted, self._halo.comm, rtol, most
+        )
+        return finest.fields(found, size) if self.error <= acceptable_error else None
+
+    def _cycle(self, rhs: Floats, size: float) -> Floats:
+        finest = self._multigrid.finest
+        finest.load((rhs[0], rhs[1]), 1.0 / size)
+        return finest.fields(self._multigrid.cycle(self._effort.sweeps), size)
+
+    def _solve_directly(self, rhs: tuple[Floats, Floats], size: float) -> Floats | None:
+        work["factorisations"] += not self._is_factorised
+        if line := self._line:
+            if not self._is_factorised:
+                line.factorise(self._system)
+                self._is_factorised = True
+            return line.solve(rhs)
+        self._is_factorised = True
+        scaled = self._scaled(np.column_stack(rhs) / size)
         lu = self._lu or lu_solver(self._assembled.matrix, "natural" if self._dim == 1 else None)
-        x = self._run(lu, rhs)
+        x = self._run(lu, scaled, size)
         self._lu = None if x is None else lu  # a failure would stick
         return x
 
-    def _solve_with_petsc(self, rhs: Floats, rtol: float) -> Floats | None:
-        rhs = self._scaled(rhs) if self._own_pc else rhs
+    def _solve_with_petsc(
+        self, rhs: tuple[Floats, Floats], size: float, rtol: float
+    ) -> Floats | None:
+        pairs = np.column_stack(rhs) / size
+        pairs = self._scaled(pairs) if self._own_pc else pairs
         if "ksp_rtol" not in PETSc.Options():
             self._ksp.setTolerances(rtol=min(_PETSC_RTOL_SHARE * rtol, _LOOSEST_PETSC_RTOL))
-        x = self._run(self._ksp, rhs)
+        x = self._run(self._ksp, pairs, size)
         work["krylov_iterations"] += self._ksp.getIterationNumber()
         self._failures += x is None
         if self._failures == _MOST_FAILURES:
@@ -135,19 +152,21 @@ class LinearSolver:
             self._filled = True
         return rhs.ravel() * self._assembled.scales
 
-    def _run(self, ksp: PETSc.KSP, rhs: Floats) -> Floats | None:
+    def _run(self, ksp: PETSc.KSP, rhs: Floats, size: float) -> Floats | None:
         given, out = self._vectors
         given.array_w[:] = rhs.ravel()
         with options.explained():
             ksp.solve(given, out)
-        return out.array_r.reshape(-1, 2).copy() if ksp.getConvergedReason() > 0 else None
+        return size * _fields(out) if ksp.getConvergedReason() > 0 else None
 
     @cached_property
-    def _multigrid(self) -> Level:
-        graph = self._graph
-        system = self._system
-        skeleton = Skeleton(self._halo, system.edges, system.mass, system.stiffness)
-        return Level(skeleton, graph.positions, graph.periods, self._dim)
+    def _multigrid(self) -> Multigrid:
+        storage = FinestGraph if self._graph.lattice is None else FinestStencil
+        return Multigrid(storage(self._graph, self._system))
+
+    @cached_property
+    def _line(self) -> BlockTridiagonal | None:
+        return BlockTridiagonal.along(self._graph) if self._dim == 1 else None
 
     @cached_property
     def _assembled(self) -> AssembledSystem:
@@ -180,10 +199,11 @@ class _Shell:
         self._solver = weakref.proxy(solver)  # no collector can see a cycle through PETSc
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        vector = self._solver._halo.extend(x.array_r.reshape(-1, 2))
-        y.array_w[:] = self._solver.times(vector).ravel()
+        y.array_w[:] = np.column_stack(self._solver.times(_fields(x))).ravel()
 
     def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        size = x.norm() or 1.0
-        cycled = self._solver._cycle(x.array_r / size)
-        y.array_w[:] = size * cycled[: x.local_size].astype(np.float64)
+        y.array_w[:] = self._solver._cycle(_fields(x), x.norm() or 1.0).T.ravel()
+
+
+def _fields(vector: PETSc.Vec) -> Floats:
+    return np.array(vector.array_r.reshape(-1, 2).T, order="C")

@@ -3,7 +3,7 @@
     storage x + leak y + sum_j [conductance (y_i - y_j) + drains_ij x_i - drains_ji x_j] = a
     mass y - curvature x - sum_j stiffness (x_i - x_j) - sum_j bends_ij (x_j - x_i)      = b
 
-Vectors are (n, 2) arrays. The coefficients have no units, and the mean mass is 1.
+A vector is an (n, 2) array, and its fields are the two columns. The coefficients have no units, and the mean mass is 1.
 """
 
 from typing import NamedTuple
@@ -12,37 +12,54 @@ import numpy as np
 
 from cahnhilliard_fx.support.arrays import Entries, Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.ranks.halo import Halo
 
 STORAGE, LEAK, CURVATURE = range(3)
+
+
+class Nodal(NamedTuple):
+    """Over the owned nodes. A later system may share an array, but none is ever changed."""
+
+    storage: Floats
+    leak: Floats
+    curvature: Floats
 
 
 class System(NamedTuple):
     edges: Indices
     mass: Floats
     stiffness: Floats
-    nodal: Floats
-    """Rows STORAGE, LEAK and CURVATURE, over the owned nodes."""
+    nodal: Nodal
     conductance: Floats
     drains: Floats
     """For each end of each edge, the derivative of its outflow with respect to its s."""
     upwinded: Floats
     """The drains as a smoother can take them, once their negative entries are dropped."""
+    is_upwinded: bool
+    """Whether that leaves them as they are."""
     couplings: Entries | None = None
     """Rows, columns and values, for a potential that is not lumped."""
-    summable: Floats | None = None
+    summable: Nodal | None = None
     """`nodal` as coarser levels should add it up, where that differs."""
 
     def times(self, vector: np.ndarray, out: Floats) -> None:
         """`vector` needs its ghosts. `out` is right at the owned nodes."""
         edge = (self.edges, self.stiffness, self.conductance, self.drains)
-        _product(self.mass, self.nodal, *edge, vector, out)
+        _product(self.mass, *self.nodal, *edge, vector, out)
         if self.couplings is not None:
             _couple(*self.couplings, vector, out)
+
+    def times_fields(self, halo: Halo, fields: Floats) -> tuple[Floats, Floats]:
+        """The same for the (2, owned) fields. Collective."""
+        product = np.empty((halo.size, 2))
+        self.times(halo.extend(fields.T), product)
+        first, second = product[: halo.owned].T.copy()
+        return first, second
 
     def entries(self) -> Entries:
         """In local numbers, with x_i at 2 i and y_i at 2 i + 1. Ghost rows are partial."""
         edge = (self.edges, self.stiffness, self.conductance, self.drains)
-        rows, columns, values = _entries(self.mass, self.nodal, *edge)
+        rows, columns, values = _entries(self.mass, *self.nodal, *edge)
         if self.couplings is None:
             return rows, columns, values
         i = 2 * self.couplings[0]
@@ -55,7 +72,9 @@ class System(NamedTuple):
 @kernel
 def _entries(
     mass: Floats,
-    nodal: Floats,
+    storage: Floats,
+    leak: Floats,
+    curvature: Floats,
     edges: Indices,
     stiffness: Floats,
     conductance: Floats,
@@ -70,9 +89,9 @@ def _entries(
     for k in range(4 * nodes):
         rows[k] = k // 2
         columns[k] = 2 * (k // 4) + k % 2
-    for n in range(nodal.shape[1]):
-        values[4 * n], values[4 * n + 1] = nodal[STORAGE, n], nodal[LEAK, n]
-        values[4 * n + 2], values[4 * n + 3] = -nodal[CURVATURE, n], mass[n]
+    for n in range(len(storage)):
+        values[4 * n], values[4 * n + 1] = storage[n], leak[n]
+        values[4 * n + 2], values[4 * n + 3] = -curvature[n], mass[n]
     for e in range(len(edges)):
         for end in range(2):
             i = 2 * np.int64(edges[e, end])
@@ -96,7 +115,9 @@ def _entries(
 @kernel
 def _product(
     mass: Floats,
-    nodal: Floats,
+    storage: Floats,
+    leak: Floats,
+    curvature: Floats,
     edges: Indices,
     stiffness: Floats,
     conductance: Floats,
@@ -108,9 +129,6 @@ def _product(
     r = out.ravel()
     ends = edges.ravel()
     drain = drains.ravel()
-    storage = nodal[STORAGE]
-    leak = nodal[LEAK]
-    curvature = nodal[CURVATURE]
     r[2 * len(storage) :] = 0.0
     for n in range(len(storage)):
         r[2 * n] = storage[n] * v[2 * n] + leak[n] * v[2 * n + 1]

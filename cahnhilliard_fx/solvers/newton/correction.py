@@ -10,7 +10,7 @@ from cahnhilliard_fx.physics.phase import freedoms
 from cahnhilliard_fx.schemes.forcing.overflow import Overflow
 from cahnhilliard_fx.schemes.problem import Problem
 from cahnhilliard_fx.solvers.linear.solver import LinearSolver
-from cahnhilliard_fx.solvers.newton.jacobian import Jacobian, Units
+from cahnhilliard_fx.solvers.newton.jacobian import Jacobian
 from cahnhilliard_fx.solvers.newton.residual import Residual
 from cahnhilliard_fx.solvers.update import Barriers
 from cahnhilliard_fx.support.arrays import Floats
@@ -46,7 +46,7 @@ class Corrector:
         self._driven = problem.forcing.driven
         self._overflow = problem.overflow
         self._entropic = problem.equations.entropic
-        self.units = Units(problem.equations)
+        self.units = problem.equations.units
         self.barriers = Barriers(problem.forms)
         self.linear = LinearSolver(problem.graph)
         self.serves: Hashable = None
@@ -72,27 +72,33 @@ class Corrector:
         size = at.norm or 1.0
         if self._driven and not self._held.has_reservoir:
             self._level(at)
-        rhs = _right_side(at.rows, at.lag, units.masses, 1.0 / size, 1.0 / units.nu)
-        if (direction := self.linear.solve(rhs, rtol, patient)) is None:
+        if (direction := self.linear.solve(self._right_side(at), size, rtol, patient)) is None:
             return None
-        direction *= size
+        ds, dnu = direction
         if self._entropic and patient and not self.linear.direct:
             self._polish(direction, at.rows)
-        self._held.pin(*direction.T)
+        self._held.pin(ds, dnu)
         if self.jacobian.storage is not None and not self._held.has_reservoir:
-            self._keep_mass(direction[:, 0], at, self.jacobian.storage)
+            self._keep_mass(ds, at, self.jacobian.storage)
 
-        squares, largest = _extent(direction.ravel(), graph.mass)
+        squares, largest = _extent(ds, graph.mass)
         squares, largest = reduce(graph.comm, [squares], [largest])
         if not math.isfinite(squares):
             return None
-        overflow = self._overflow(at.phase, direction[:, 0])
+        overflow = self._overflow(at.phase, ds)
         if largest > _LARGEST:
             direction *= _LARGEST / largest
-        at.nu[: graph.owned] += units.nu * direction[:, 1]
+        _add_multiple(units.nu, dnu, at.nu)
         flows = self.jacobian.flows if self._entropic else None
-        self.barriers.move(at.phase, direction[:, 0], flows, epsilon)
+        self.barriers.move(at.phase, ds, flows, epsilon)
         return Update(math.sqrt(squares / graph.volume), largest, self.linear.error, overflow)
+
+    def _right_side(self, at: Residual) -> tuple[Floats, Floats]:
+        units = self.units
+        first = _product(-1.0, units.owned_masses, at.rows)
+        return first, units.no_leak if at.lag is None else _product(
+            1.0, units.masses_per_nu, at.lag
+        )
 
     def _level(self, at: Residual) -> None:
         """Make up the mean of nu's lag exactly, which changes no flux. A drive shifts all of nu at
@@ -127,26 +133,29 @@ class Corrector:
             mass = self.units.masses[: graph.owned]
             weights[self._held.nu.owned] = 0.0
             for _ in range(_POLISHING_SWEEPS):
-                product = self.linear.times(graph.extend(direction))[:, 0]
-                direction[:, 0] -= weights * (rows + product / mass)
+                product = self.linear.times(direction)[0]
+                direction[0] -= weights * (rows + product / mass)
 
 
 @kernel
-def _right_side(
-    rows: Floats, lag: Floats | None, mass: Floats, scale: float, per_unit: float
-) -> Floats:
-    out = np.empty(2 * len(rows))
-    for i in range(len(rows)):
-        out[2 * i] = -scale * mass[i] * rows[i]
-        out[2 * i + 1] = 0.0 if lag is None else scale * per_unit * mass[i] * lag[i]
-    return out.reshape(-1, 2)
+def _product(sign: float, a: Floats, b: Floats) -> Floats:
+    out = np.empty(len(a))
+    for i in range(len(a)):
+        out[i] = sign * a[i] * b[i]
+    return out
+
+
+@kernel
+def _add_multiple(factor: float, terms: Floats, sums: Floats) -> None:
+    for i in range(len(terms)):
+        sums[i] += factor * terms[i]
 
 
 @reduction
-def _extent(pairs: Floats, mass: Floats) -> tuple[float, float]:
-    """The weighted sum of squares of every other entry, and the largest of them."""
+def _extent(values: Floats, mass: Floats) -> tuple[float, float]:
+    """Their weighted sum of squares, and the largest of them."""
     squares = largest = 0.0
-    for i in range(len(pairs) // 2):
-        squares += mass[i] * pairs[2 * i] ** 2
-        largest = running_max(largest, abs(pairs[2 * i]))
+    for i in range(len(values)):
+        squares += mass[i] * values[i] ** 2
+        largest = running_max(largest, abs(values[i]))
     return squares, largest

@@ -80,7 +80,9 @@ class Newton:
         update = None
         for iteration in range(policy.most_iterations):
             self.iterations += 1
-            residual = Residual(equations, step, phase, nu, nu_from_phase, rule.allowance(balance))
+            allowance = rule.allowance(balance)
+            least_drain = policy.least_drain(update, balance)
+            residual = Residual(equations, step, phase, nu, nu_from_phase, allowance, least_drain)
             if not math.isfinite(residual.norm):
                 break
             if balance.holds and rule.residual_is_small(residual, update):

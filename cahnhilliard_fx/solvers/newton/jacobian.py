@@ -7,14 +7,13 @@ import numpy as np
 
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
 from cahnhilliard_fx.schemes.forcing.terms.term import Drains
-from cahnhilliard_fx.solvers.linear.system import CURVATURE, LEAK, STORAGE, System
+from cahnhilliard_fx.solvers.linear.system import Nodal, System
 from cahnhilliard_fx.solvers.newton.residual import Residual
 from cahnhilliard_fx.solvers.penalties import SINGLE_PENALTY, RowSizes, penalise
 from cahnhilliard_fx.solvers.step import Step, storage
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import kernel
-from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ILL_CONDITIONED = 1e8
 """A step's stiffness, past which round-off in the fluxes begins to drown the storage. That alone
@@ -30,19 +29,6 @@ _DAMPING_POWER = 3
 """Beyond that, the derivative that it keeps falls so fast that even the net filling falls."""
 
 
-class Units:
-    """The mean node's `mass`, and about how much its `nu` changes with its s. The linear system
-    is written in these, so that single precision serves in any physical units."""
-
-    def __init__(self, equations: EdgeEquations) -> None:
-        graph = equations.graph
-        self.mass = graph.volume / graph.halo.total
-        mine = graph.mass[: graph.owned] @ equations.response[: graph.owned]
-        self.nu = reduce(graph.comm, [mine])[0] / graph.volume
-        self.masses = graph.mass / self.mass
-        self.stiffness = equations.equation.kappa / (self.mass * self.nu) * graph.weights
-
-
 class Derivatives(Enum):
     """How much of the mobility's derivative a Jacobian has."""
 
@@ -53,46 +39,56 @@ class Derivatives(Enum):
     """All of it, but at the nodes where it could send Newton's step the wrong way."""
     EXACT = auto()
 
+    @property
+    def least_drain(self) -> float:
+        return 0.0 if self is Derivatives.DRAINING else -np.inf
+
 
 class Jacobian:
-    """The conductances are those of a `mobility` that is no less than `least`."""
+    """The conductances are no less than `least`."""
 
     def __init__(
         self,
         equations: EdgeEquations,
-        units: Units,
         step: Step,
         at: Residual,
         derivatives: Derivatives,
         least: Floats | None = None,
     ) -> None:
         self._equations = equations
-        self._units = units
+        self._units = units = equations.units
         self._graph = graph = equations.graph
         self._rate = step.dt * equations.equation.diffusivity / units.mass
         self._phase = at.phase
         self._nu = at.nu
-        self.mobility = at.mobility if least is None else np.maximum(at.mobility, least)
-        self._mass = units.masses[: graph.owned]
+        self._mass = units.owned_masses
 
         self._curvature, couplings = equations.bulk.curvature(at.phase, whole=not step.split)
-        nodal = np.zeros((3, graph.owned))
-        nodal[STORAGE] = self._mass
-        np.multiply(self._mass / units.nu, self._curvature, out=nodal[CURVATURE])
+        nodal = Nodal(self._mass, units.no_leak, units.masses_per_nu * self._curvature)
         if couplings is not None:
             couplings = (*couplings[:2], couplings[2] / (units.mass * units.nu))
 
-        self._drains = equations.rule.derivatives(at.phase, at.nu, graph.edges, at.mobility)
-        given = (graph.edges.ravel(), equations.weights, at.nu, self.mobility, self._rate, units.nu)
-        least_drain = 0.0 if derivatives is Derivatives.DRAINING else -np.inf
-        self._conductance = _linearise(*given, least_drain, self._drains.ravel())
+        conduction = at.linearised(derivatives.least_drain)
+        self._drains = conduction.drains.reshape(-1, 2)
+        self._conductance = conduction.conductance
+        if least is not None:
+            self._conductance = np.maximum(self._conductance, least)
         drains = self._drains
         if derivatives is Derivatives.DAMPED:
             drains = _scaled(graph.edges, self._shares(), drains)
         fixed = (graph.edges, units.masses, units.stiffness)
         if at.gains and at.gains.slopes is not None:
-            nodal[STORAGE] = storage(self._mass, at.gains.slopes, step.dt / units.mass)
-        self.system = System(*fixed, nodal, self._conductance, drains, drains, couplings)
+            stored = storage(self._mass, at.gains.slopes, step.dt / units.mass)
+            nodal = nodal._replace(storage=stored)
+        self.system = System(
+            *fixed,
+            nodal,
+            self._conductance,
+            drains,
+            upwinded=drains,
+            is_upwinded=derivatives is Derivatives.DRAINING,
+            couplings=couplings,
+        )
         if equations.forcing.held:
             self._hold()
         for more in equations.forcing.drains(at.phase):
@@ -100,33 +96,37 @@ class Jacobian:
         self.storage: Floats | None = None
         """The true one, if the system is too ill-conditioned to keep the mass of an update."""
         if equations.forcing.driven and equations.stiffness(step.dt) > _ILL_CONDITIONED:
-            self.storage = nodal[STORAGE].copy()
+            self.storage = self.system.nodal.storage
             least_storage = _LEAST_STORAGE * self._mass * self._stiffness[0]
-            np.maximum(self.storage, least_storage, out=nodal[STORAGE])
+            self._store(np.maximum(self.storage, least_storage))
 
     def _hold(self) -> None:
         graph = self._graph
-        nodal = self.system.nodal
+        nodal = Nodal(*map(np.copy, self.system.nodal))
         held = self._equations.forcing.held
         conductances = graph.sum_at_nodes(self._conductance)
         # An aggregate is tied to a wall by its edges alone.
-        summable = nodal.copy()
-        summable[CURVATURE, held.phase.owned] += self._mass[held.phase.owned]
-        summable[LEAK, held.nu.owned] = conductances[held.nu.owned]
-        self.system = self.system._replace(summable=summable)
+        summable = Nodal(*map(np.copy, nodal))
+        summable.curvature[held.phase.owned] += self._mass[held.phase.owned]
+        summable.leak[held.nu.owned] = conductances[held.nu.owned]
+        self.system = self.system._replace(nodal=nodal, summable=summable)
         sizes = RowSizes(
             curvature=self._mass,
             conductance=self._rate * self._units.nu * graph.diagonal,
-            storage=nodal[STORAGE],
+            storage=nodal.storage,
         )
-        penalise(held, SINGLE_PENALTY, sizes, nodal[CURVATURE], nodal[LEAK], conductances)
+        penalise(held, SINGLE_PENALTY, sizes, nodal.curvature, nodal.leak, conductances)
+
+    def _store(self, storage: Floats) -> None:
+        self.system = self.system._replace(nodal=self.system.nodal._replace(storage=storage))
 
     def _add(self, drains: Drains, scale: float) -> None:
+        self._store(self.system.nodal.storage + np.maximum(scale * drains.to_walls, 0.0))
         system = self.system
-        system.nodal[STORAGE] += np.maximum(scale * drains.to_walls, 0.0)
         self.system = system._replace(
             drains=system.drains + scale * drains.exact,
             upwinded=np.maximum(system.upwinded, 0.0) + scale * drains.upwinded,
+            is_upwinded=False,
         )
 
     @cached_property
@@ -141,7 +141,7 @@ class Jacobian:
         """About how much a row of the residual changes with its own s; never under 1."""
         drain, fill, _ = self.flows[: self._graph.owned].T
         plain, logarithmic = self._stiffness
-        stored = self.system.nodal[STORAGE] / self._mass - 1.0
+        stored = self.system.nodal.storage / self._mass - 1.0
         return (
             plain + logarithmic + np.maximum(stored, 0.0) + np.maximum(drain - fill, -logarithmic)
         )
@@ -173,28 +173,6 @@ class Jacobian:
         drain, fill, _ = self.flows[: self._graph.owned].T
         limit = _MOST_FILLING * np.sqrt(plain) + logarithmic
         return self._graph.extend((limit / np.maximum(fill - drain, limit)) ** _DAMPING_POWER)
-
-
-@kernel
-def _linearise(
-    ends: Indices,
-    weights: Floats,
-    nu: Floats,
-    mobility: Floats,
-    rate: float,
-    unit: float,
-    least: float,
-    drains: Floats,
-) -> Floats:
-    """Turn dM/ds at each end of an edge into the derivative of that end's outflow.
-    Returns the conductances."""
-    conductance = np.empty(len(weights))
-    for e in range(len(weights)):
-        force = rate * weights[e] * (nu[ends[2 * e]] - nu[ends[2 * e + 1]])
-        drains[2 * e] = larger(force * drains[2 * e], least)
-        drains[2 * e + 1] = larger(-force * drains[2 * e + 1], least)
-        conductance[e] = rate * unit * weights[e] * mobility[e]
-    return conductance
 
 
 @kernel

@@ -38,6 +38,10 @@ class JacobianPolicy(ABC):
     ) -> Update | None:
         """Update the residual's phase and nu in place. None if the linear solve fails."""
 
+    def least_drain(self, last: Update | None, balance: Balance) -> float | None:
+        """That of the next Jacobian, if there is sure to be one. The residual then finds both."""
+        return None
+
     def has_diverged(self, update: Update) -> bool:
         return update.largest > _DIVERGED
 
@@ -68,18 +72,23 @@ class InexactNewton(JacobianPolicy):
     ) -> Update | None:
         corrector = self._corrector
         equations = self.equations
-        distance = last.largest if last else balance.change
-        derivatives = Derivatives.DRAINING
-        # What that leaves out vanishes at rest, unless fluxes go on there.
-        if equations.forcing.has_throughput and distance < _NEAR:
-            derivatives = self._fullest(distance)
         corrector.use(
-            Jacobian(equations, corrector.units, self.step, at, derivatives),
+            Jacobian(equations, self.step, at, self._derivatives(last, balance)),
             keep_coarse_levels=iteration % 2 == 1,
         )
         update = corrector.correct(at, self._RTOL, patient=False, epsilon=equations.epsilon)
         corrector.release()
         return update
+
+    def least_drain(self, last: Update | None, balance: Balance) -> float | None:
+        return self._derivatives(last, balance).least_drain
+
+    def _derivatives(self, last: Update | None, balance: Balance) -> Derivatives:
+        distance = last.largest if last else balance.change
+        # What DRAINING leaves out vanishes at rest, unless fluxes go on there.
+        if self.equations.forcing.has_throughput and distance < _NEAR:
+            return self._fullest(distance)
+        return Derivatives.DRAINING
 
 
 class LaggedJacobian(JacobianPolicy):
@@ -145,11 +154,11 @@ class LaggedJacobian(JacobianPolicy):
     def _linearise(self, iteration: int, at: Residual, derivatives: Derivatives) -> None:
         corrector = self._corrector
         equations = self.equations
-        least_mobility = None
+        least = None
         if equations.safeguards.retained_mobility and iteration >= self._CYCLING_AFTER:
-            least_mobility = equations.safeguards.retained_mobility * corrector.jacobian.mobility
+            least = equations.safeguards.retained_mobility * corrector.jacobian.system.conductance
         corrector.use(
-            Jacobian(equations, corrector.units, self.step, at, derivatives, least_mobility),
+            Jacobian(equations, self.step, at, derivatives, least),
             serves=self._problem,
         )
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cahnhilliard_fx.meshes.sums import laplacian
 from cahnhilliard_fx.physics.phase import difference
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
+from cahnhilliard_fx.schemes.mobility.rule import Conduction
 from cahnhilliard_fx.solvers.step import Step
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import running_max, smaller
@@ -29,7 +31,8 @@ class Residual:
     """`rows` is the equation for s, in units of s, and `worst` the largest over its allowance.
 
     If `nu_from_phase`, nu comes from its own equation, and `nu` serves only where a wall holds s.
-    Otherwise `lag` is how far it falls short of that.
+    Otherwise `lag` is how far it falls short of that. Given a `least_drain`, the pass over the
+    edges also finds the drains, for a Jacobian.
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class Residual:
         nu: Floats,
         nu_from_phase: bool,
         allowance: Allowance,
+        least_drain: float | None = None,
     ) -> None:
         graph = equations.graph
         forcing = equations.forcing
@@ -52,16 +56,28 @@ class Residual:
         if self.lag is not None:
             slip = _lag(self.lag, self.nu, forcing.held.phase.owned, equations.response)
 
-        self.mobility = equations.mobility(phase, self.nu)
+        self._conduction = self._conduct(least_drain)
         self.gains = forcing.gains(phase)
-        self.rows = equations.outflow(self.mobility, self.nu, self.gains)
-        rate = step.dt * equations.equation.diffusivity
+        units = equations.units
+        outflow = laplacian(graph.packed, self._conduction.conductance, self.nu)
+        self.rows = outflow[: graph.owned]
+        per_flux = units.mass / units.nu
+        if self.gains:
+            self.rows -= step.dt / per_flux * self.gains.values
         squares, worst = _finish(
-            self.rows, rate, equations.inverse_mass, forcing.held.nu.owned, *self._scales()
+            self.rows, per_flux, equations.inverse_mass, forcing.held.nu.owned, *self._scales()
         )
         squares, worst, slip = reduce(graph.comm, [squares + slip * slip], [worst, slip])
         self.norm = math.sqrt(squares)
         self.worst = max(worst, slip / allowance.absolute)
+
+    def linearised(self, least_drain: float) -> Conduction:
+        """With drains, in the linear system's units. They are the caller's to change."""
+        found = self._conduction
+        if len(found.drains) and found.least_drain == least_drain:
+            self._conduction = found._replace(drains=found.drains[:0])
+            return found
+        return self._conduct(least_drain)
 
     def worst_beyond_round_off(self) -> float:
         beyond = np.maximum(np.abs(self.rows) - self._round_off(), 0.0)
@@ -73,6 +89,12 @@ class Residual:
         if self.lag is not None and diagonal is not None and len(nodes):
             self.rows[nodes] = diagonal[nodes] * self.lag[nodes] / self._equations.response[nodes]
         return self.rows
+
+    def _conduct(self, least_drain: float | None) -> Conduction:
+        equations = self._equations
+        units = equations.units
+        scale = self._step.dt * equations.equation.diffusivity * units.nu / units.mass
+        return equations.conduct(self.phase, self.nu, scale, units.nu, least_drain)
 
     def _potentials(self, nu: Floats, nu_from_phase: bool) -> tuple[Floats, Floats | None]:
         """The nu to use, and what its own equation gives at the owned nodes, if that may differ."""
@@ -97,10 +119,11 @@ class Residual:
         equations = self._equations
         graph = self._equations.graph
         noise = np.abs(self.nu) + 2.0 * equations.response
-        terms = np.abs(equations.weights * self.mobility) * noise[graph.edges].sum(axis=1)
-        gross = equations.equation.diffusivity * graph.sum_at_nodes(terms)[: graph.owned]
-        gross += equations.forcing.turnover(self.phase)
-        return 4 * _ULP * self._step.dt * equations.inverse_mass[: graph.owned] * gross
+        terms = np.abs(self._conduction.conductance) * noise[graph.edges].sum(axis=1)
+        per_flux = equations.units.mass / equations.units.nu
+        gross = per_flux * graph.sum_at_nodes(terms)[: graph.owned]
+        gross += self._step.dt * equations.forcing.turnover(self.phase)
+        return 4 * _ULP * equations.inverse_mass[: graph.owned] * gross
 
 
 @reduction

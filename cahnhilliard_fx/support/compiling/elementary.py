@@ -1,6 +1,7 @@
 """Elementary functions in forms that the compiler can vectorise, which libm's it cannot.
 
-The logarithm and the arctangent take a ratio as its two terms, and are good to a few ulps.
+The logarithm and the arctangent take a ratio as its two terms, and are good to a few ulps. But
+for `running_max`, all take `Lanes` as well as numbers.
 """
 
 import math
@@ -11,20 +12,23 @@ import numpy as np
 from llvmlite import ir
 
 from cahnhilliard_fx.support.compiling.jit import inline
+from cahnhilliard_fx.support.compiling.lanes import bits_of, from_bits, where
 
 _LN2 = math.log(2.0)
 _TAN_PI_8 = math.tan(math.pi / 8)
+_FRACTION = 52
+"""The bits of a double that follow its exponent."""
 
 
 @inline
 def larger(a: float, b: float) -> float:
     """One instruction, where numba's `max` spends several on NaN."""
-    return a if a > b else b
+    return where(a > b, a, b)
 
 
 @inline
 def smaller(a: float, b: float) -> float:
-    return a if a < b else b
+    return where(a < b, a, b)
 
 
 @numba.extending.intrinsic
@@ -44,8 +48,9 @@ def running_max(context: Any, so_far: Any, value: Any) -> Any:
 def _atanh_series(square: float, pairs: int) -> float:
     """The sum of square^k / (2k + 1) over k < 2 pairs, as two chains that run side by side."""
     fourth = square * square
-    even = odd = 0.0
-    for k in range(pairs - 1, -1, -1):
+    even = fourth * (1.0 / (4 * pairs - 3)) + 1.0 / (4 * pairs - 7)
+    odd = fourth * (1.0 / (4 * pairs - 1)) + 1.0 / (4 * pairs - 5)
+    for k in range(pairs - 3, -1, -1):
         even = even * fourth + 1.0 / (4 * k + 1)
         odd = odd * fourth + 1.0 / (4 * k + 3)
     return even + square * odd
@@ -55,12 +60,15 @@ def _atanh_series(square: float, pairs: int) -> float:
 def log1p_ratio(gap: float, base: float) -> float:
     """log(1 + gap / base), for gap >= 0 and base > 0."""
     top = base + gap
-    bits = np.float64(base).view(np.uint64)
+    bits = bits_of(base)
+    shift = np.uint64(_FRACTION)
     # The bit patterns are nearly logarithms, so their difference gives the nearest power of two.
-    octaves = (np.float64(top).view(np.uint64) - bits + np.uint64(1 << 51)) >> np.uint64(52)
-    scaled = float(np.uint64(bits + (octaves << np.uint64(52))).view(np.float64))
+    octaves = (bits_of(top) - bits + np.uint64(1 << _FRACTION - 1)) >> shift
+    scaled = from_bits(bits + (octaves << shift))
     z = (gap + (base - scaled)) / (top + scaled)
-    return float(np.int32(octaves)) * _LN2 + 2.0 * z * _atanh_series(z * z, 6)
+    # The doubles from 2^52 on are the whole numbers, which converts with no slow instruction.
+    count = from_bits(octaves | bits_of(2.0**_FRACTION)) - 2.0**_FRACTION
+    return count * _LN2 + 2.0 * z * _atanh_series(z * z, 6)
 
 
 @inline
@@ -68,9 +76,9 @@ def atan_ratio(y: float, x: float) -> float:
     """atan(y / x), for y, x >= 0 and not both zero."""
     flat = y < _TAN_PI_8 * x
     steep = x < _TAN_PI_8 * y
-    turn = 0.0 if flat else (0.5 * math.pi if steep else 0.25 * math.pi)
+    turn = where(flat, 0.0, where(steep, 0.5 * math.pi, 0.25 * math.pi))
     # Turning (x, y) back by that leaves an angle within pi/8 of 0, where the series is short.
-    opposite = y if flat else (-x if steep else y - x)
-    adjacent = x if flat else (y if steep else y + x)
+    opposite = where(flat, y, where(steep, -x, y - x))
+    adjacent = where(flat, x, where(steep, y, y + x))
     t = opposite / adjacent
     return turn + t * _atanh_series(-t * t, 10)

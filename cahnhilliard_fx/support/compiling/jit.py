@@ -69,27 +69,43 @@ def _kernel_cache(module: str) -> str:
     return str(cache_directory() / f"kernels-{digest.hexdigest()[:12]}")
 
 
-def _compiled[F: Callable[..., Any]](function: F, fastmath: bool | set[str]) -> F:
-    dispatcher = numba.njit(error_model="numpy", fastmath=fastmath)(function)
+def _compiled[F: Callable[..., Any]](function: F, **options: Any) -> F:
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = KernelCache(function, _kernel_cache(function.__module__))
     return cast(F, dispatcher)
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile a loop whose arithmetic must happen in the order written."""
-    return _compiled(function, {"contract"})
+    return _compiled(function, fastmath={"contract"})
 
 
 def reduction[F: Callable[..., Any]](function: F) -> F:
     """Compile a loop of sums and maxima, which vectorises only if it may be reordered."""
-    return _compiled(function, True)
+    return _compiled(function, fastmath=True)
+
+
+def vectorised[F: Callable[..., Any]](function: F) -> F:
+    """Compile a loop over `Lanes`. It makes no array, and so need not count references to any."""
+    return _compiled(function, fastmath={"contract"}, _nrt=False)
 
 
 def inline[F: Callable[..., Any]](function: F) -> F:
-    """Compile a scalar helper into the kernels that call it."""
-    return cast(
-        F, numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})(function)
-    )
+    """Compile a helper into the kernels that call it. It may neither make nor return an array."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled = numba.njit(error_model="numpy", fastmath={"contract"}, _nrt=False, **options)
+    return cast(F, compiled(function))
+
+
+def named_after[F: Callable[..., Any]](helper: Callable[..., Any]) -> Callable[[F], F]:
+    """For a kernel that is made round a `helper`. It is then cached as part of the helper's module."""
+
+    def rename(function: F) -> F:
+        for attribute in ("__module__", "__name__", "__qualname__"):
+            setattr(function, attribute, getattr(helper, attribute))
+        return function
+
+    return rename
 
 
 def compile_form(form: ufl.Form, comm: MPI.Comm) -> fem.Form:

@@ -27,13 +27,18 @@ class KernelCache(caching.FunctionCache):
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _Versions(self.cache_path, self._impl.filename_base, stamp)
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """numba would add what the function closes over, which differs in every process. The
+        folder stands for the source."""
+        return signature, codegen.magic_tuple()
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # on a full disk, the code in memory still serves this run
             super().save_overload(signature, compiled)
 
 
 class _Versions(caching.IndexDataCacheFile):
-    """One function's files. A `key` holds the arguments' types, the processor and the bytecode."""
+    """One function's files. A `key` holds the arguments' types and the processor."""
 
     def __init__(self, folder: str, stem: str, stamp: object) -> None:
         super().__init__(folder, stem, stamp)

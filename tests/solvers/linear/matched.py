@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from cahnhilliard_fx.solvers.linear.matching import match
+from cahnhilliard_fx.solvers.linear.graph.matching import match
 from cahnhilliard_fx.support.ranks.halo import Halo
 from cahnhilliard_fx.support.ranks.parallel import prepare_ranks
 

@@ -12,7 +12,8 @@ import dolfinx
 import numpy as np
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.solvers.linear import coarsening
+from cahnhilliard_fx.solvers.linear.graph import coarsening
+from cahnhilliard_fx.solvers.linear.stencil import coarsening as halving
 from cahnhilliard_fx.support.work import work
 
 THIN = 0.01
@@ -20,6 +21,15 @@ THIN = 0.01
 
 def box(cells, spacing, **more):
     return lambda comm: ch.grid(cells, np.multiply(cells, spacing).tolist(), comm=comm, **more)
+
+
+def unstructured(grid):
+    def make(comm):
+        mesh = grid(comm)
+        mesh.lattice = None
+        return mesh
+
+    return make
 
 
 def boundary_layer(comm):
@@ -65,7 +75,7 @@ def from_file(comm):
     return ch.read_mesh(path, comm=comm)
 
 
-CASES = {
+GRIDS = {
     "square": box((64, 64), (0.25, 0.25)),
     "thin in x": box((32, 32), (THIN, 1)),
     "thin in y": box((32, 32), (1, THIN)),
@@ -74,6 +84,11 @@ CASES = {
     "thin in z": box((12, 12, 12), (1, 1, THIN)),
     "long in x": box((12, 12, 12), (1, THIN, THIN)),
     "film": box((24, 24, 4), (1, 1, THIN)),
+    "odd": box((45, 51), (0.25, 0.5), periodic=True),
+}
+CASES = {
+    **{f"{name} grid": grid for name, grid in GRIDS.items()},
+    **{name: unstructured(grid) for name, grid in GRIDS.items()},
     "boundary layer": boundary_layer,
     "file": from_file,
     "layers": dealt(200, 8, lambda height: height),
@@ -82,26 +97,31 @@ CASES = {
 }
 
 
+def size(level):
+    if hasattr(level, "_layout"):
+        return int(np.prod(level._layout.lattice.shape))
+    return level._halo.total
+
+
 def solve(name, comm):
     model = ch.Model(potential="phi^2*(1 - phi)^2", kappa=1)
     initial = "0.5 + 0.2*cos(x/2) + 0.05*cos(y/3)"
     simulation = ch.Simulation(CASES[name](comm), model, ch.Scheme("U"), initial=initial, dt=1.0)
     work.clear()
     simulation.run(3.0, progress=False)
-    level = simulation._solver._corrector.linear._multigrid
-    sizes = [level._halo.total]
-    whole = 0
-    while vars(level).get("_below"):
-        level = level._below[-1]
-        sizes.append(level._halo.total)
-        whole = max(whole, 0 if level._halo.shared else level._halo.total)
+    levels = [simulation._solver._corrector.linear._multigrid.finest]
+    while below := vars(levels[-1]).get("_below"):
+        levels.append(below[-1])
+    sizes = [*map(size, levels)]
+    whole = max([size(level) for level in levels[1:] if level.comm.size == 1], default=0)
     counts = {key: work[key] for key in ("linear_solves", "krylov_iterations", "factorisations")}
     return {**counts, "sizes": sizes, "gathered": whole, "energy": simulation.state.energy}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    coarsening._GATHERED = 100  # so that these small meshes have several levels across the ranks
+    # So that these small meshes have several levels across the ranks.
+    coarsening._GATHERED = halving._GATHERED = 100
     results = {}
     for name in sys.argv[2:] or CASES:
         many = solve(name, MPI.COMM_WORLD)

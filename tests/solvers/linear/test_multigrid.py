@@ -17,6 +17,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
     ("kind", "name"),
     [
         ("periodic right", "G"),
+        ("channel", "U"),
+        ("periodic tetrahedron", "U"),
+        ("periodic interval", "J"),
+        ("graded interval", "U"),
         ("unstructured", "J"),
         ("hexahedron", "J"),
         ("obtuse tetrahedra", "U"),
@@ -33,9 +37,10 @@ def test_it_solves_the_system_that_lu_is_given(kind, name):
     rhs = np.random.default_rng(0).normal(size=(len(simulation.phi.x.array), 2))
     exact = spsolve(coo_array((values, (rows, columns))).tocsc(), rhs.ravel())
     work.clear()
-    found = corrector.linear.solve(rhs, 1e-5, patient=True)
-    assert work["multigrid_cycles"] < 15 and not work["factorisations"]
-    np.testing.assert_allclose(found.ravel(), exact, atol=1e-4 * np.abs(exact).max())
+    found = corrector.linear.solve(tuple(rhs.T.copy()), 1.0, 1e-5, patient=True)
+    assert work["multigrid_cycles"] < 15
+    assert not work["factorisations"]
+    np.testing.assert_allclose(found.T.ravel(), exact, atol=1e-4 * np.abs(exact).max())
 
 
 def cycles(mesh, eta, **more):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cahnhilliard_fx.meshes.geometry import wrapped
-from cahnhilliard_fx.solvers.linear.aggregation import aggregate
-from cahnhilliard_fx.solvers.linear.skeleton import Contraction, NodeTransfer, Skeleton
+from cahnhilliard_fx.solvers.linear.graph.aggregation import aggregate
+from cahnhilliard_fx.solvers.linear.graph.skeleton import Contraction, NodeTransfer, Skeleton
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import kernel
 from cahnhilliard_fx.support.ranks.tally import Tally

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from cahnhilliard_fx.solvers.linear.skeleton import adjacency
+from cahnhilliard_fx.solvers.linear.graph.skeleton import adjacency
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
 from cahnhilliard_fx.support.ranks.halo import Halo

@@ -8,8 +8,8 @@ lines of nodes must shrink in step. So the aggregates take no notice of the rank
 
 import numpy as np
 
-from cahnhilliard_fx.solvers.linear.matching import match
-from cahnhilliard_fx.solvers.linear.skeleton import Contraction, Skeleton
+from cahnhilliard_fx.solvers.linear.graph.matching import match
+from cahnhilliard_fx.solvers.linear.graph.skeleton import Contraction, Skeleton
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import kernel
 from cahnhilliard_fx.support.ranks.parallel import reduce

@@ -10,8 +10,8 @@ from mpi4py import MPI
 import numpy as np
 
 from cahnhilliard_fx.meshes.geometry import wrapped
-from cahnhilliard_fx.solvers.linear.aggregation import aggregate
-from cahnhilliard_fx.solvers.linear.skeleton import Skeleton
+from cahnhilliard_fx.solvers.linear.graph.aggregation import aggregate
+from cahnhilliard_fx.solvers.linear.graph.skeleton import Skeleton
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.ranks.halo import Halo
 

@@ -12,23 +12,18 @@ from mpi4py import MPI
 
 import numpy as np
 
-from cahnhilliard_fx.solvers.linear.lanes import relax
-from cahnhilliard_fx.solvers.linear.skeleton import Skeleton, adjacency
-from cahnhilliard_fx.solvers.linear.system import CURVATURE, LEAK, STORAGE
+from cahnhilliard_fx.solvers.linear.blocks import TINY, convex, flushed, transfer_weight
+from cahnhilliard_fx.solvers.linear.graph.block_row import relax
+from cahnhilliard_fx.solvers.linear.graph.skeleton import Skeleton, adjacency
+from cahnhilliard_fx.solvers.linear.system import Nodal
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.elementary import larger
-from cahnhilliard_fx.support.compiling.jit import inline, kernel
+from cahnhilliard_fx.support.compiling.jit import kernel
 
 type Rows = tuple[Indices, Indices, Singles, Singles]
 
 _CHUNK = 1 << 14
 """Nodes are reordered only within runs of this many, which stay in cache."""
-_PINNED = 2.0
-"""A node drained this many times harder than it is fed no longer follows its neighbours."""
-_LEAST_STIFFNESS = 0.25
-"""The share of its gradient term that a block keeps, however negative F'' is."""
-_TINY = 1e-18
-"""Entries stop at this, or their products would be subnormal, on which some processors crawl."""
 
 
 class Smoother:
@@ -59,9 +54,9 @@ class Smoother:
         """How far each node's x follows a smooth correction."""
         self._rows: Rows = (starts, columns, blocks, load)
 
-    def fill(self, nodal: Floats, conductance: Floats, drains: Floats) -> float:
+    def fill(self, nodal: Nodal, conductance: Floats, drains: Floats) -> float:
         """Returns the most that any row's couplings exceed its storage by."""
-        given = (self._mass, self._stiffness, nodal, conductance, drains)
+        given = (self._mass, self._stiffness, *nodal, conductance, drains)
         return _fill(
             self._rows,
             self._order,
@@ -110,11 +105,6 @@ def _colours(starts: Indices, neighbours: Indices) -> Indices:
     return colours
 
 
-@inline
-def _flushed(value: float) -> float:
-    return value if abs(value) > _TINY else 0.0
-
-
 @kernel
 def _fill(
     rows: Rows,
@@ -122,7 +112,9 @@ def _fill(
     sources: Indices,
     mass: Floats,
     stiffness: Floats,
-    nodal: Floats,
+    storage: Floats,
+    leak: Floats,
+    curvature: Floats,
     conductance: Floats,
     drains: Floats,
     diagonal: Singles,
@@ -130,9 +122,6 @@ def _fill(
     transfer_weights: Singles,
 ) -> float:
     starts, _, blocks, _ = rows
-    storage = nodal[STORAGE]
-    leak = nodal[LEAK]
-    curvature = nodal[CURVATURE]
     one = np.uint32(1)
     stiffest = 0.0
     for row in range(len(order)):
@@ -153,15 +142,11 @@ def _fill(
             c += stiffness[source >> one]
         coupled = a * d + b * c
         own = storage[i] * d
-        smooth = _PINNED * (fed * d + b * c)
         if coupled > stiffest * own:
             stiffest = coupled / own
-        transfer_weights[i] = 1.0
-        if coupled > smooth:
-            transfer_weights[i] = smooth / coupled
-        # A negative F'' may not make the block singular.
-        b = _flushed(b + leak[i])
-        c = larger(c + curvature[i], _LEAST_STIFFNESS * c)
+        transfer_weights[i] = transfer_weight(coupled, fed * d + b * c)
+        b = flushed(b + leak[i])
+        c = convex(c, curvature[i])
         scale = 1.0 / (a * d + b * c)
         at = 4 * row
         diagonal[at] = a
@@ -177,9 +162,9 @@ def _fill(
         for k in range(first, last):
             source = sources[np.uint64(k)]
             block = np.uint64(4 * k)
-            through = np.float32(conductance[source >> one] + _TINY)
+            through = np.float32(conductance[source >> one] + TINY)
             pull = np.float32(stiffness[source >> one])
-            drain = np.float32(larger(drains[source ^ one], _TINY))
+            drain = np.float32(larger(drains[source ^ one], TINY))
             blocks[block] = p * drain - q * pull
             blocks[block + np.uint64(1)] = p * through
             blocks[block + np.uint64(2)] = r * drain - s * pull
@@ -201,7 +186,7 @@ def _start(
     load = rows[3]
     for row in range(len(order)):
         i = 2 * np.int64(order[row])
-        a, b = np.float32(_flushed(rhs[i])), np.float32(_flushed(rhs[i + 1]))
+        a, b = np.float32(flushed(rhs[i])), np.float32(flushed(rhs[i + 1]))
         load[2 * row] = inverse[4 * row] * a + inverse[4 * row + 1] * b
         load[2 * row + 1] = inverse[4 * row + 2] * a + inverse[4 * row + 3] * b
         if row < last and not waits[row]:

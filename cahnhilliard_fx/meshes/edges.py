@@ -1,0 +1,155 @@
+"""A mesh's edges, which kernels take four at a time, as `Lanes`.
+
+On a grid most edges lie in bands, one for each axis: a band's edge i joins node i to the node one
+stride further on. So their ends are plain loads from the nodal arrays, as in a stencil. Where a row
+of nodes ends, a blank keeps the band's place: an edge of no weight, listed as from a node to itself.
+The other edges are loose, and their ends are gathered one by one. The arithmetic is the same.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.compiling.access import (
+    in_lanes,
+    load,
+    load_some,
+    store,
+    store_some,
+    two_pairs,
+    unzipped,
+    zipped,
+)
+from cahnhilliard_fx.support.compiling.jit import inline, named_after, vectorised
+from cahnhilliard_fx.support.compiling.lanes import DOUBLES
+
+START, STRIDE, LENGTH = range(3)
+
+
+class Edges(NamedTuple):
+    pairs: Indices
+    """The (n, 2) ends of all the edges, band by band and then the loose ones."""
+    bands: Indices
+    """A row for each: its START among the edges, its STRIDE, and its LENGTH, in whole fours."""
+    first_loose: int
+
+
+def loose(pairs: Indices) -> Edges:
+    return Edges(np.ascontiguousarray(pairs, np.uint32), np.empty((0, 3), np.int64), 0)
+
+
+def banded(pairs: Indices, weights: Floats, shape: tuple[int, ...]) -> tuple[Edges, Floats]:
+    """For a box of nodes of this `shape`, numbered row by row. The lower end of an edge is first."""
+    nodes = int(np.prod(shape))
+    strides = np.cumprod([1, *shape[:-1]])
+    lengths = (nodes - strides) // DOUBLES * DOUBLES
+    starts = np.cumsum([0, *lengths])
+    first, second = pairs.T
+    places = np.full(len(pairs), -1)
+    for start, stride, length, count in zip(starts, strides, lengths, shape, strict=False):
+        along = np.flatnonzero((second - first == stride) & (first < length))
+        along = along[first[along] // stride % count < count - 1]
+        places[along] = start + first[along]
+    left_over = np.flatnonzero(places < 0)
+    places[left_over] = starts[-1] + np.arange(len(left_over))
+
+    blanks = [np.arange(length, dtype=np.uint32) for length in (*lengths, len(left_over))]
+    listed = np.repeat(np.concatenate(blanks)[:, None], 2, axis=1)
+    listed[places] = pairs
+    spread = np.zeros(len(listed))
+    spread[places] = weights
+    bands = np.column_stack([starts[:-1], strides, lengths]).astype(np.int64)
+    return Edges(listed, bands, int(starts[-1])), spread
+
+
+class Four(NamedTuple):
+    """The edges from number `e` on. Past the last of all, that one stands in, with no weight."""
+
+    pairs: Indices
+    e: int
+    in_band: bool
+    nodes: tuple[int, int]
+    """In a band, the two ends of the first."""
+
+
+def over_edges(body: Callable[..., None]) -> Callable[..., None]:
+    """Compile a function of `Four` edges into a kernel, which takes all the `Edges` instead."""
+    each = inline(body)
+
+    @vectorised
+    @named_after(body)
+    def loop(edges: Edges, *given: Any) -> None:
+        for start, stride, length in edges.bands:
+            for i in range(0, length, DOUBLES):
+                each(Four(edges.pairs, start + i, True, (i, i + stride)), *given)
+        for e in range(edges.first_loose, len(edges.pairs), DOUBLES):
+            each(Four(edges.pairs, e, False, (0, 0)), *given)
+
+    return loop
+
+
+@inline
+def _loose_nodes(four: Four, end: int) -> tuple[Any, ...]:
+    pairs = four.pairs
+    last = len(pairs) - 1
+    return (
+        pairs[np.uint64(four.e), end],
+        pairs[np.uint64(min(four.e + 1, last)), end],
+        pairs[np.uint64(min(four.e + 2, last)), end],
+        pairs[np.uint64(min(four.e + 3, last)), end],
+    )
+
+
+@inline
+def on_edges(four: Four, values: Floats) -> Any:
+    """From an array with an entry for each edge."""
+    return load(values, four.e) if four.in_band else load_some(values, four.e)
+
+
+@inline
+def put(four: Four, values: Floats, lanes: Any) -> None:
+    """Into such an array."""
+    _put(four, values, four.e, lanes)
+
+
+@inline
+def put_pairs(four: Four, values: Floats, firsts: Any, seconds: Any) -> None:
+    """Into a flat array with two entries for each edge."""
+    low, high = zipped(firsts, seconds)
+    _put(four, values, 2 * four.e, low)
+    _put(four, values, 2 * four.e + DOUBLES, high)
+
+
+@inline
+def _put(four: Four, values: Floats, at: int, lanes: Any) -> None:
+    if four.in_band:
+        store(values, at, lanes)
+    else:
+        store_some(values, at, lanes)
+
+
+@inline
+def value_at(four: Four, end: int, values: Floats) -> Any:
+    """A nodal array at one `end`, 0 or 1."""
+    if four.in_band:
+        return load(values, four.nodes[end])
+    i, j, k, m = _loose_nodes(four, end)
+    return in_lanes((values[i], values[j], values[k], values[m]))
+
+
+@inline
+def pair_at(four: Four, end: int, pairs: Floats) -> Any:
+    """The same for a flat array with two entries for each node."""
+    if four.in_band:
+        at = 2 * four.nodes[end]
+        return unzipped(load(pairs, at), load(pairs, at + DOUBLES))
+    i, j, k, m = _loose_nodes(four, end)
+    return unzipped(two_pairs(pairs, i, j), two_pairs(pairs, k, m))
+
+
+@inline
+def drop_along(four: Four, values: Floats) -> Any:
+    """From the first end to the second."""
+    return value_at(four, 0, values) - value_at(four, 1, values)

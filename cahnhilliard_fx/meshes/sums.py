@@ -1,0 +1,78 @@
+"""Sums over the edges round each node.
+
+A node reads its bands' edges as a stencil does. Each loose edge adds itself to its two ends.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cahnhilliard_fx.meshes.edges import LENGTH, STRIDE, Edges
+from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.compiling.access import load, store
+from cahnhilliard_fx.support.compiling.jit import inline, named_after, vectorised
+from cahnhilliard_fx.support.compiling.lanes import DOUBLES, filled
+
+
+def round_nodes(term: Callable[[Any, Any], Any]) -> Callable[[Edges, Floats, Floats], Floats]:
+    """Compile the `term` that an edge gives a node, from the edge's weight and the node's value
+    less its neighbour's. The result sums it, given the edges, their weights and the values."""
+    each = inline(term)
+
+    @vectorised
+    @named_after(term)
+    def add_up(edges: Edges, weights: Floats, values: Floats, sums: Floats) -> None:
+        bands = edges.bands
+        first, last = _inside(edges)
+        for i in range(first, last, DOUBLES):
+            own = load(values, i)
+            total = filled(own, -0.0)
+            for axis in range(len(bands)):
+                start, stride, _ = bands[axis]
+                total += each(load(weights, start + i), own - load(values, i + stride))
+                total += each(load(weights, start + i - stride), own - load(values, i - stride))
+            store(sums, i, total)
+
+        sums[:first] = 0.0
+        sums[last:] = 0.0
+        for start, stride, length in bands:
+            for low, high in ((0, first), (last, len(sums))):
+                for i in range(np.uint64(low), np.uint64(max(min(high, length), low))):
+                    up = i + np.uint64(stride)
+                    sums[i] += each(weights[np.uint64(start) + i], values[i] - values[up])
+                for i in range(np.uint64(max(low, stride)), np.uint64(min(high, length + stride))):
+                    down = i - np.uint64(stride)
+                    sums[i] += each(weights[np.uint64(start) + down], values[i] - values[down])
+
+        for e in range(np.uint64(edges.first_loose), np.uint64(len(weights))):
+            i, j = edges.pairs[e, 0], edges.pairs[e, 1]
+            drop = values[i] - values[j]
+            sums[i] += each(weights[e], drop)
+            sums[j] += each(weights[e], -drop)
+
+    def summed(edges: Edges, weights: Floats, values: Floats) -> Floats:
+        sums = np.empty(len(values))
+        add_up(edges, weights, values, sums)
+        return sums
+
+    return summed
+
+
+@inline
+def _inside(edges: Edges) -> tuple[int, int]:
+    """The nodes between these have a place in every band, above them and below."""
+    if not len(edges.bands):
+        return 0, 0
+    first = edges.bands[-1][STRIDE]
+    return first, first + max(edges.bands[-1][LENGTH] - first, 0) // DOUBLES * DOUBLES
+
+
+@round_nodes
+def laplacian(weight: Any, drop: Any) -> Any:
+    return weight * drop
+
+
+@round_nodes
+def squared_drops(weight: Any, drop: Any) -> Any:
+    return weight * drop * drop

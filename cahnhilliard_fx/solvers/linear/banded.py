@@ -1,0 +1,204 @@
+"""On a line, the system is block tridiagonal, and Thomas's algorithm solves it in one pass each way.
+
+Every rank solves the whole of it, which costs less than sharing so little work. A periodic line is
+cut at its last node, which is then found from its Schur complement.
+"""
+
+from typing import Self
+
+from mpi4py import MPI
+
+import numpy as np
+
+from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.solvers.linear.system import System
+from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.compiling.jit import inline, kernel
+from cahnhilliard_fx.support.work import work
+
+type Block = tuple[float, float, float, float]
+
+_BEFORE, _OWN, _AFTER = range(3)
+"""A node's blocks, by whose unknowns they multiply."""
+
+
+class BlockTridiagonal:
+    """`places` says where each of the graph's nodes comes along the line. Collective."""
+
+    def __init__(self, graph: Graph, places: Indices, is_ring: bool) -> None:
+        self._halo = graph.halo
+        self._places = places
+        self._mine = places[: graph.owned]
+        self._is_ring = is_ring
+
+    @classmethod
+    def along(cls, graph: Graph) -> Self | None:
+        """None unless each edge joins two nodes that are next to each other in x."""
+        x = np.concatenate(graph.comm.allgather(graph.positions[: graph.owned, 0]))
+        places = np.argsort(np.argsort(x))[graph.numbers]
+        gaps = np.abs(np.diff(places[graph.edges], axis=1))
+        skips = set().union(*graph.comm.allgather(set(gaps[gaps > 1][:2].tolist())))
+        if skips - {len(x) - 1}:
+            return None
+        return cls(graph, places.astype(np.uint32), is_ring=bool(skips))
+
+    def factorise(self, system: System) -> None:
+        blocks = np.zeros((self._halo.total, 3, 2, 2))
+        edges = (system.edges, system.stiffness, system.conductance, system.drains)
+        _assemble(self._places, system.mass, *system.nodal, *edges, blocks)
+        if system.couplings is not None:
+            _couple(self._places, *system.couplings, blocks)
+        self._blocks = self._total(blocks)
+        if not self._is_ring:
+            _factorise(blocks)
+            return
+
+        line = blocks[:-1]
+        self._spikes = np.zeros((2, len(line), 2))
+        self._spikes[:, 0] = line[0, _BEFORE].T
+        self._spikes[:, -1] += line[-1, _AFTER].T
+        _factorise(line)
+        for spike in self._spikes:
+            _substitute(line, spike)
+        self._complement = blocks[-1, _OWN] - np.transpose([*map(self._on_last, self._spikes)])
+
+    def solve(self, rhs: tuple[Floats, Floats]) -> Floats | None:
+        """The (2, owned) fields. None if the system is singular."""
+        x = self._total(_placed(self._mine, *rhs, self._halo.total))
+        if self._is_ring:
+            _substitute(self._blocks[:-1], x[:-1])
+            try:
+                x[-1] = np.linalg.solve(self._complement, x[-1] - self._on_last(x[:-1]))
+            except np.linalg.LinAlgError:
+                return None
+            x[:-1] -= np.tensordot(x[-1], self._spikes, 1)
+        else:
+            _substitute(self._blocks, x)
+        return _fetched(self._mine, x) if np.isfinite(x).all() else None
+
+    def _on_last(self, x: Floats) -> Floats:
+        """What the rest of a ring adds to its last node's equations."""
+        before, _, after = self._blocks[-1]
+        return before @ x[-1] + after @ x[0]
+
+    def _total(self, parts: Floats) -> Floats:
+        if self._halo.shared:
+            work["reductions"] += 1
+            self._halo.comm.Allreduce(MPI.IN_PLACE, parts)
+        return parts
+
+
+@inline
+def _side(places: Indices, i: int, j: int) -> int:
+    """Which of node i's blocks is j's. Across a ring's seam, the places jump the other way."""
+    rise = np.int64(places[j]) - np.int64(places[i])
+    return _AFTER if rise == 1 or rise < -1 else _BEFORE
+
+
+@kernel
+def _assemble(
+    places: Indices,
+    mass: Floats,
+    storage: Floats,
+    leak: Floats,
+    curvature: Floats,
+    edges: Indices,
+    stiffness: Floats,
+    conductance: Floats,
+    drains: Floats,
+    blocks: Floats,
+) -> None:
+    """The rows of the owned nodes."""
+    for i in range(len(storage)):
+        _write(blocks, places[i], _OWN, (storage[i], leak[i], -curvature[i], mass[i]))
+    for e in range(len(edges)):
+        for end in range(2):
+            i, j = edges[e, end], edges[e, 1 - end]
+            if i >= len(storage) or i == j:
+                continue
+            row = places[i]
+            blocks[row, _OWN, 0, 0] += drains[e, end]
+            blocks[row, _OWN, 0, 1] += conductance[e]
+            blocks[row, _OWN, 1, 0] -= stiffness[e]
+            other = (-drains[e, 1 - end], -conductance[e], stiffness[e], 0.0)
+            _write(blocks, row, _side(places, i, j), other)
+
+
+@kernel
+def _couple(
+    places: Indices, rows: Indices, columns: Indices, values: Floats, blocks: Floats
+) -> None:
+    for k in range(len(values)):
+        i, j = rows[k], columns[k]
+        if i != j:
+            blocks[places[i], _OWN, 1, 0] += values[k]
+            blocks[places[i], _side(places, i, j), 1, 0] -= values[k]
+
+
+@inline
+def _read(blocks: Floats, row: int, side: int) -> Block:
+    block = blocks[np.uint64(row), side]
+    return block[0, 0], block[0, 1], block[1, 0], block[1, 1]
+
+
+@inline
+def _write(blocks: Floats, row: int, side: int, values: Block) -> None:
+    block = blocks[np.uint64(row), side]
+    block[0, 0], block[0, 1], block[1, 0], block[1, 1] = values
+
+
+@inline
+def _times(block: Block, x: float, y: float) -> tuple[float, float]:
+    return block[0] * x + block[1] * y, block[2] * x + block[3] * y
+
+
+@inline
+def _product(left: Block, right: Block) -> Block:
+    a, c = _times(left, right[0], right[2])
+    b, d = _times(left, right[1], right[3])
+    return a, b, c, d
+
+
+@kernel
+def _factorise(blocks: Floats) -> None:
+    """In place: each pivot becomes its inverse, and the block after it is multiplied by that."""
+    upper = (0.0, 0.0, 0.0, 0.0)
+    for row in range(len(blocks)):
+        own = _read(blocks, row, _OWN)
+        fill = _product(_read(blocks, row, _BEFORE), upper)
+        a, b, c, d = own[0] - fill[0], own[1] - fill[1], own[2] - fill[2], own[3] - fill[3]
+        scale = 1.0 / (a * d - b * c)
+        inverse = (d * scale, -b * scale, -c * scale, a * scale)
+        upper = _product(inverse, _read(blocks, row, _AFTER))
+        _write(blocks, row, _OWN, inverse)
+        _write(blocks, row, _AFTER, upper)
+
+
+@kernel
+def _substitute(factors: Floats, pairs: Floats) -> None:
+    """Turn the right-hand side into the solution."""
+    x = y = 0.0
+    for row in range(len(pairs)):
+        first, second = _times(_read(factors, row, _BEFORE), x, y)
+        x, y = _times(_read(factors, row, _OWN), pairs[row, 0] - first, pairs[row, 1] - second)
+        pairs[row, 0], pairs[row, 1] = x, y
+    for row in range(len(pairs) - 2, -1, -1):
+        first, second = _times(_read(factors, row, _AFTER), x, y)
+        x, y = pairs[row, 0] - first, pairs[row, 1] - second
+        pairs[row, 0], pairs[row, 1] = x, y
+
+
+@kernel
+def _placed(places: Indices, first: Floats, second: Floats, count: int) -> Floats:
+    pairs = np.zeros((count, 2))
+    for i, place in enumerate(places):
+        pairs[place, 0], pairs[place, 1] = first[i], second[i]
+    return pairs
+
+
+@kernel
+def _fetched(places: Indices, pairs: Floats) -> Floats:
+    fields = np.empty((2, len(places)))
+    for i, place in enumerate(places):
+        fields[0, i], fields[1, i] = pairs[place, 0], pairs[place, 1]
+    return fields

@@ -1,0 +1,1 @@
+"""Multigrid levels for any mesh: lists of edges, coarsened by pairwise aggregation."""

@@ -1,0 +1,193 @@
+"""Moving `Lanes` to and from contiguous arrays.
+
+A place `at` is an index, or a tuple of a row and an index. None is checked or wrapped round.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from cahnhilliard_fx.support.compiling.lanes import DOUBLES, SINGLES, Lanes, as_lanes, shuffled
+
+_INDEX = ir.IntType(32)
+
+
+def _lanes_of(array: Any) -> Lanes:
+    assert array.layout == "C"
+    return Lanes(array.dtype, SINGLES if array.dtype == types.float32 else DOUBLES)
+
+
+class _Place:
+    """The first two arguments of an intrinsic: an array, and a place in it."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        self._builder = builder
+        kind, place = signature.args[:2]
+        array = context.make_array(kind)(context, builder, values[0])
+        given = [(values[1], place)]
+        if isinstance(place, types.BaseTuple):
+            given = list(zip(cgutils.unpack_tuple(builder, values[1]), place, strict=True))
+        indices = [context.cast(builder, *index, types.intp) for index in given]
+        self._room = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], indices[-1])
+        self._first = cgutils.get_item_pointer(context, builder, kind, array, indices)
+        self._element = context.get_data_type(kind.dtype)
+        self._bytes = kind.dtype.bitwidth // 8
+
+    def item(self, offset: Any) -> Any:
+        return self._builder.gep(self._first, [offset])
+
+    def load(self, count: int) -> Any:
+        return self._builder.load(self._vector(count), align=self._bytes)
+
+    def store(self, value: Any) -> None:
+        self._builder.store(value, self._vector(value.type.count), align=self._bytes)
+
+    def either(self, count: int, whole: Any, one_lane: Any) -> None:
+        """Emit `whole()` if the row has room for all the lanes, or else `one_lane` for each."""
+        builder = self._builder
+        fits = builder.icmp_signed(">=", self._room, self._room.type(count))
+        with builder.if_else(fits, likely=True) as (then, otherwise):
+            with then:
+                whole()
+            with otherwise, cgutils.for_range(builder, self._room) as loop:
+                one_lane(loop.index)
+
+    def _vector(self, count: int) -> Any:
+        return self._builder.bitcast(self._first, ir.VectorType(self._element, count).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, at: Any) -> Any:
+    lanes = _lanes_of(array)
+    return lanes(array, at), lambda *given: _Place(*given).load(lanes.count)
+
+
+@intrinsic
+def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = as_lanes(context, builder, values[2], value, _lanes_of(array))
+        _Place(context, builder, signature, values).store(lanes)
+
+    return types.void(array, at, value), emit
+
+
+@intrinsic
+def load_some(typing: Any, array: Any, at: Any) -> Any:
+    """`load`, with 0 in the lanes that lie past the row's end."""
+    lanes = _lanes_of(array)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _Place(context, builder, signature, values)
+        found = cgutils.alloca_once_value(builder, context.get_value_type(lanes)(None))
+
+        def one_lane(lane: Any) -> None:
+            item = builder.load(place.item(lane))
+            builder.store(builder.insert_element(builder.load(found), item, lane), found)
+
+        place.either(lanes.count, lambda: builder.store(place.load(lanes.count), found), one_lane)
+        return builder.load(found)
+
+    return lanes(array, at), emit
+
+
+@intrinsic
+def store_some(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    """`store`, but for the lanes that lie past the row's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = _Place(context, builder, signature, values)
+        lanes = as_lanes(context, builder, values[2], value, _lanes_of(array))
+
+        def one_lane(lane: Any) -> None:
+            builder.store(builder.extract_element(lanes, lane), place.item(lane))
+
+        place.either(lanes.type.count, lambda: place.store(lanes), one_lane)
+
+    return types.void(array, at, value), emit
+
+
+@intrinsic
+def store_narrowed(typing: Any, singles: Any, at: Any, doubles: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        narrow = builder.fptrunc(values[2], context.get_value_type(doubles.of(singles.dtype)))
+        _Place(context, builder, signature, values).store(narrow)
+
+    return types.void(singles, at, doubles), emit
+
+
+@intrinsic
+def load_widened(typing: Any, singles: Any, at: Any) -> Any:
+    """As doubles."""
+    lanes = Lanes(types.float64, DOUBLES)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        narrow = _Place(context, builder, signature, values).load(DOUBLES)
+        return builder.fpext(narrow, context.get_value_type(lanes))
+
+    return lanes(singles, at), emit
+
+
+@intrinsic
+def two_pairs(typing: Any, array: Any, first: Any, second: Any) -> Any:
+    """Those with these numbers, from a flat array of pairs."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        pairs = builder.bitcast(data, ir.VectorType(data.type.pointee, 2).as_pointer())
+        places = (context.cast(builder, value, first, types.intp) for value in values[1:])
+        a, b = (builder.load(builder.gep(pairs, [place]), align=4) for place in places)
+        return shuffled(builder, a, b, [0, 1, 2, 3])
+
+    return Lanes(array.dtype, 4)(array, first, second), emit
+
+
+def _rearranged(lanes: Lanes, orders: list[list[int]]) -> Any:
+    result = types.UniTuple(lanes, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        both = [shuffled(builder, values[0], values[1], order) for order in orders]
+        return context.make_tuple(builder, result, both)
+
+    return result(lanes, lanes), emit
+
+
+@intrinsic
+def unzipped(typing: Any, low: Any, high: Any) -> Any:
+    """The even lanes of the two, and the odd ones."""
+    return _rearranged(low, [list(range(odd, 2 * low.count, 2)) for odd in range(2)])
+
+
+@intrinsic
+def zipped(typing: Any, even: Any, odd: Any) -> Any:
+    """The inverse of `unzipped`."""
+    order = [k + side * even.count for k in range(even.count) for side in range(2)]
+    return _rearranged(even, [order[: even.count], order[even.count :]])
+
+
+@intrinsic
+def in_lanes(typing: Any, numbers: Any) -> Any:
+    """From a tuple."""
+    lanes = Lanes(numbers.dtype, numbers.count)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = context.get_value_type(lanes)(ir.Undefined)
+        for k, number in enumerate(cgutils.unpack_tuple(builder, values[0])):
+            vector = builder.insert_element(vector, number, _INDEX(k))
+        return vector
+
+    return lanes(numbers), emit
+
+
+@intrinsic
+def each_lane(typing: Any, lanes: Any) -> Any:
+    """As a tuple."""
+    result = types.UniTuple(lanes.dtype, lanes.count)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        numbers = [builder.extract_element(values[0], _INDEX(k)) for k in range(lanes.count)]
+        return context.make_tuple(builder, result, numbers)
+
+    return result(lanes), emit
