@@ -11,6 +11,7 @@ from dolfinx import fem, la
 from cahnhilliard_fx.meshes.edges import banded, loose
 from cahnhilliard_fx.meshes.geometry import wrapped
 from cahnhilliard_fx.meshes.spaces import Nodes
+from cahnhilliard_fx.meshes.sums import total_weight
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import compile_form, kernel
 from cahnhilliard_fx.support.ranks.halo import Halo
@@ -101,7 +102,7 @@ class Graph:
 
     def sum_at_nodes(self, values: Floats) -> Floats:
         """For each node, the sum of a value over its edges. Complete at the owned nodes."""
-        return _sum_at_nodes(self.edges, values, self.size)
+        return total_weight(self.packed, values, self.mass)
 
     def closed(self, edges: Indices) -> Indices:
         """Which of these edges have a negative weight, and so carry no flux. Collective."""
@@ -139,12 +140,3 @@ def _lengths(edges: Indices, x: Floats, periods: Floats) -> Singles:
             square += (min(step, period - step) if period else step) ** 2
         lengths[e] = np.sqrt(square)
     return lengths
-
-
-@kernel
-def _sum_at_nodes(edges: Indices, values: Floats, size: int) -> Floats:
-    out = np.zeros(size)
-    for e in range(len(edges)):
-        out[edges[e, 0]] += values[e]
-        out[edges[e, 1]] += values[e]
-    return out

@@ -1,7 +1,7 @@
 """Uniform boxes in one, two and three dimensions, periodic or not."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -117,17 +117,14 @@ class _Bricks:
         centres = math.prod(self.counts) if self.cut == "crossed" else 0
         return math.prod(self.shape(wrapped)) + centres
 
-    def cells_in(self, box: tuple[range, ...]) -> Indices:
-        """Those of the bricks whose lowest corner is among these nodes."""
-        ranges = [range(r.start, min(r.stop, n)) for r, n in zip(box, self.counts, strict=True)]
-        bricks = np.ravel_multi_index(np.ix_(*ranges), self.counts, order="F").ravel(order="F")
-        pieces = len(_CUTS[self.cut])
-        return (pieces * bricks[:, None] + np.arange(pieces)).ravel()
+    def lowest_corners(self, cells: Indices) -> tuple[Indices, ...]:
+        """Of their bricks, along each axis."""
+        return np.unravel_index(cells // len(_CUTS[self.cut]), self.counts, order="F")
 
     def cell_points(self, cells: Indices, wrapped: bool) -> Indices:
         bricks, piece = np.divmod(cells, len(_CUTS[self.cut]))
         corners = np.array(_CUTS[self.cut])[piece]
-        origin = np.unravel_index(bricks, self.counts, order="F")
+        origin = self.lowest_corners(cells)
         steps = [index[:, None] + (corners >> axis & 1) for axis, index in enumerate(origin)]
         points = np.ravel_multi_index(steps, self.shape(wrapped), mode="wrap", order="F")
         if self.cut == "crossed":
@@ -145,15 +142,17 @@ class _Bricks:
 
 
 def _build(comm: MPI.Comm, bricks: _Bricks, cell: str, lattice: Lattice | None) -> Mesh:
-    """A rank keeps the cells of its box of the lattice. With no lattice, DOLFINx shares them."""
+    """A cell goes to the rank that owns its lowest corner. With no lattice, DOLFINx chooses."""
 
     def share(total: int) -> Indices:
         return np.arange(total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size)
 
     element = basix.ufl.element("Lagrange", cell, 1, shape=(len(bricks.counts),))
-    mine = bricks.cells_in(lattice.box(comm.rank)) if lattice else share(bricks.cells)
+    mine = share(bricks.cells)
     x = bricks.coordinates(share(bricks.points(wrapped=True)), wrapped=True)
-    partitioner = _stay if lattice and comm.size > 1 else None
+    partitioner = None
+    if lattice and comm.size > 1:
+        partitioner = _sending_to(lattice.ranks(bricks.lowest_corners(mine)))
     cells = bricks.cell_points(mine, wrapped=True)
     mesh = dolfinx.mesh.create_mesh(comm, cells, element, x, partitioner)
     if not any(bricks.wraps):
@@ -162,7 +161,7 @@ def _build(comm: MPI.Comm, bricks: _Bricks, cell: str, lattice: Lattice | None) 
     return unwrap(mesh, cells, bricks.coordinates(cells.ravel(), wrapped=False))
 
 
-def _stay(comm: MPI.Comm, parts: int, kinds: list[Any], cells: list[Indices]) -> Any:
-    """A partitioner that leaves every cell where it is."""
-    count = len(cells[0]) // dolfinx.cpp.mesh.cell_num_vertices(kinds[0])
-    return dolfinx.cpp.graph.AdjacencyList_int32(np.full((count, 1), comm.rank, np.int32))
+def _sending_to(ranks: Indices) -> Callable[..., Any]:
+    """As DOLFINx takes a partitioner."""
+    destinations = dolfinx.cpp.graph.AdjacencyList_int32(ranks.astype(np.int32)[:, None])
+    return lambda *_: destinations

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -65,16 +65,19 @@ class Lattice:
             return None
         return int(np.ravel_multi_index(place, self.boxes, mode="wrap", order="F"))
 
-    def numbers(self, indices: list[Indices]) -> Indices:
-        """The global numbers of the nodes that have these indices along the axes."""
-        place = []
-        within = np.zeros_like(indices[0], dtype=np.int64)
-        for cuts, index in reversed(list(zip(map(np.array, self.cuts), indices, strict=True))):
-            k = np.searchsorted(cuts, index, side="right") - 1
+    def ranks(self, indices: Sequence[Indices]) -> Indices:
+        """The owners of the nodes that have these indices along the axes."""
+        place = list(map(_box_of, self.cuts, indices))
+        return np.asarray(np.ravel_multi_index(place, self.boxes, order="F"))
+
+    def numbers(self, indices: Sequence[Indices]) -> Indices:
+        """Their global numbers."""
+        within = np.zeros(len(indices[0]), np.int64)
+        for cuts, index in zip(self.cuts[::-1], indices[::-1], strict=True):
+            k = _box_of(cuts, index)
             within *= np.diff(cuts)[k]
-            within += index - cuts[k]
-            place.insert(0, k)
-        return self.firsts[np.ravel_multi_index(place, self.boxes, order="F")] + within
+            within += index - np.take(cuts, k)
+        return self.firsts[self.ranks(indices)] + within
 
     def indices(self, numbers: Indices) -> list[Indices]:
         """The inverse of `numbers`."""
@@ -92,6 +95,10 @@ class Lattice:
         """The number of each rank's first node, and then the count of all."""
         widths = [np.diff(cuts) for cuts in reversed(self.cuts)]
         return np.cumsum([0, *map(math.prod, itertools.product(*widths))])
+
+
+def _box_of(cuts: Shape, indices: Indices) -> Indices:
+    return np.searchsorted(cuts, indices, side="right") - 1
 
 
 def _factorisations(number: int, factors: int) -> Iterator[Shape]:

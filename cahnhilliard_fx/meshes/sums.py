@@ -11,7 +11,7 @@ import numpy as np
 from cahnhilliard_fx.meshes.edges import LENGTH, STRIDE, Edges
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.access import load, store
-from cahnhilliard_fx.support.compiling.jit import inline, named_after, vectorised
+from cahnhilliard_fx.support.compiling.jit import inline, kernel, named_after, vectorised
 from cahnhilliard_fx.support.compiling.lanes import DOUBLES, filled
 
 
@@ -76,3 +76,24 @@ def laplacian(weight: Any, drop: Any) -> Any:
 @round_nodes
 def squared_drops(weight: Any, drop: Any) -> Any:
     return weight * drop * drop
+
+
+@kernel
+def summed_at_ends(edges: Edges, values: Floats, nodes: int) -> Floats:
+    """Of a flat array with an entry for each end of each edge."""
+    sums = np.zeros(nodes)
+    for start, stride, length in edges.bands:
+        for end in range(2):
+            given = values[2 * start + end :]
+            out = sums[end * stride :]
+            for i in range(length):
+                out[i] += given[2 * i]
+    for e in range(np.uint64(edges.first_loose), np.uint64(len(edges.pairs))):
+        sums[edges.pairs[e, 0]] += values[e + e]
+        sums[edges.pairs[e, 1]] += values[e + e + np.uint64(1)]
+    return sums
+
+
+@round_nodes
+def total_weight(weight: Any, drop: Any) -> Any:
+    return weight

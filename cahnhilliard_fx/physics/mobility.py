@@ -55,6 +55,9 @@ class Degenerate(Mobility):
         p, q = middles.T
         return np.maximum(p * q, 0.0), q - p
 
+    def samples(self, phase: Floats) -> Floats:
+        return np.maximum(phase[:, 0] * phase[:, 1], 0.0)
+
     def form(self, p: Expr, q: Expr, symbols: Symbols) -> Expr:
         return ufl.max_value(p * q, 0)
 

@@ -51,30 +51,38 @@ def shift(p: float, q: float, change: float) -> tuple[float, float]:
 
 @kernel
 def differences(a: Floats, b: Floats) -> Floats:
+    first = a.ravel()
+    second = b.ravel()
     out = np.empty(len(a))
-    for i in range(len(a)):
-        out[i] = difference(a[i, 0], a[i, 1], b[i, 0], b[i, 1])
+    for i in range(len(out)):
+        out[i] = difference(first[2 * i], first[2 * i + 1], second[2 * i], second[2 * i + 1])
     return out
 
 
 @kernel
 def shifted(phase: Floats, change: Floats) -> Floats:
-    out = np.empty_like(phase)
+    pairs = phase.ravel()
+    out = np.empty(phase.size)
     for i in range(len(phase)):
-        out[i, 0], out[i, 1] = shift(phase[i, 0], phase[i, 1], change[i])
-    return out
+        out[2 * i], out[2 * i + 1] = shift(pairs[2 * i], pairs[2 * i + 1], change[i])
+    return out.reshape(phase.shape)
+
+
+@inline
+def guessed(p: float, q: float, change: float, ends: Ends) -> tuple[float, float]:
+    """A first guess at s + change, which goes at most nine tenths of the way to the `ends`."""
+    down = (-_APPROACH * p if p >= 0.0 else _OVERSHOOT * p) if ends[0] else -np.inf
+    up = (_APPROACH * q if q >= 0.0 else -_OVERSHOOT * q) if ends[1] else np.inf
+    return shift(p, q, smaller(larger(change, down), up))
 
 
 @kernel
 def extrapolated(phase: Floats, change: Floats, ends: Ends) -> Floats:
-    """A first guess at s + change, which goes at most nine tenths of the way to the `ends`."""
+    """That at every node."""
     pairs = phase.ravel()
     out = np.empty(phase.size)
     for i in range(len(phase)):
-        p, q = pairs[2 * i], pairs[2 * i + 1]
-        down = (-_APPROACH * p if p >= 0.0 else _OVERSHOOT * p) if ends[0] else -np.inf
-        up = (_APPROACH * q if q >= 0.0 else -_OVERSHOOT * q) if ends[1] else np.inf
-        out[2 * i], out[2 * i + 1] = shift(p, q, smaller(larger(change[i], down), up))
+        out[2 * i], out[2 * i + 1] = guessed(pairs[2 * i], pairs[2 * i + 1], change[i], ends)
     return out.reshape(phase.shape)
 
 

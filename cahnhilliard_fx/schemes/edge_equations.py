@@ -64,6 +64,7 @@ class EdgeEquations:
         stiff = self.equation.kappa * self.graph.diagonal * self.inverse_mass
         self.response = 1.25 * stiff + self.curvature
         """About how much the differences of nu round a node change with its s."""
+        self.compliance = 1.0 / self.response
         self.units = Units(self.graph, self.equation.kappa, self.response)
         rates = self.graph.diagonal * self.inverse_mass * self.response
         (fastest,) = reduce(self.graph.comm, maxima=[rates.max(initial=0.0)])

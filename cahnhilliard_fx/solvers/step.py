@@ -25,6 +25,8 @@ class Step(NamedTuple):
     """The root mean square error that s may have. With none, the solver's tolerance holds."""
     blend: Sequence[tuple[float, Floats]] = ()
     """As in `Start`."""
+    follows_one_like_it: bool = False
+    """Whether the step that was solved last had this length, and much the same solution."""
 
     @property
     def start(self) -> Start:

@@ -1,13 +1,14 @@
 """Moving an iterate: gently near the pure phases."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from cahnhilliard_fx.physics.phase import shift
 from cahnhilliard_fx.schemes.forms import Forms
-from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.compiling.elementary import smaller
+from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.compiling.elementary import larger, smaller
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
 
 _FREE, _SOFT, _HARD = range(3)
@@ -41,11 +42,43 @@ class Barriers:
         self.soft = self._singular or _SOFT in self._kinds
         """Whether anything depends on the digits of a nearly pure node."""
 
-    def move(self, phase: Floats, change: Floats, flows: Floats | None, epsilon: float) -> None:
-        """`flows` holds each node's drain, fill and reach, under an entropy with this `epsilon`."""
+    def move(
+        self,
+        phase: Floats,
+        change: Floats,
+        flows: Callable[[Indices], Floats] | None,
+        epsilon: float,
+    ) -> None:
+        """`flows` gives some nodes' drain, fill and reach, under an entropy with this `epsilon`."""
         epsilon = self._epsilon if self._singular else epsilon
-        flows = np.empty((0, 3)) if flows is None else flows
-        _move(phase, change, self._kinds, flows, epsilon, self._power)
+        is_left = _move_most(phase.ravel(), change, self._kinds, epsilon)
+        if _SOFT in self._kinds:
+            nodes = np.flatnonzero(is_left)
+            theirs = np.empty((0, 3)) if flows is None else flows(nodes)
+            _move_softly(phase, change, nodes, self._kinds, theirs, epsilon, self._power)
+
+
+@kernel
+def _move_most(pairs: Floats, change: Floats, kinds: tuple[int, int], epsilon: float) -> np.ndarray:
+    """Returns which nodes are left as they were, because a soft barrier affects them."""
+    is_left = np.empty(len(change), np.bool_)
+    for i in range(len(change)):
+        p, q = pairs[2 * i], pairs[2 * i + 1]
+        falls = change[i] < 0.0
+        room = p if falls else q
+        ahead = kinds[0] if falls else kinds[1]
+        is_bold = abs(change[i]) > _LINEAR_SHARE * room
+        is_sunk = (smaller(p, q) <= epsilon) & ((kinds[0] if p < q else kinds[1]) == _SOFT)
+        is_left[i] = left = is_sunk | (is_bold & (ahead == _SOFT))
+
+        new_p, new_q = shift(p, q, change[i])
+        if is_bold & (ahead == _HARD):
+            near = larger(room - abs(change[i]), _NEAREST * room)
+            new_p = near if falls else 1.0 - near
+            new_q = 1.0 - near if falls else near
+        pairs[2 * i] = p if left else new_p
+        pairs[2 * i + 1] = q if left else new_q
+    return is_left
 
 
 @inline
@@ -101,20 +134,23 @@ def _beyond(near: float, fall: float, flow: Floats, power: int) -> float:
 
 
 @kernel
-def _move(
-    phase: Floats, change: Floats, kinds: tuple[int, int], flows: Floats, epsilon: float, power: int
+def _move_softly(
+    phase: Floats,
+    change: Floats,
+    nodes: Indices,
+    kinds: tuple[int, int],
+    flows: Floats,
+    epsilon: float,
+    power: int,
 ) -> None:
-    for i in range(len(change)):
+    for k, i in enumerate(nodes):
         p, q = phase[i, 0], phase[i, 1]
         near = smaller(p, q)
-        if abs(change[i]) <= _LINEAR_SHARE * near and near > epsilon:  # nearly every node
-            phase[i, 0], phase[i, 1] = shift(p, q, change[i])
-            continue
         lower = p < q
         sunk = near <= epsilon and (kinds[0] if lower else kinds[1]) == _SOFT
         if sunk:
             fall = -change[i] if lower else change[i]
-            near = _beyond(near, fall, flows[i], power) if len(flows) else near - fall
+            near = _beyond(near, fall, flows[k], power) if len(flows) else near - fall
         if not sunk or near > 0.5:
             lower = change[i] < 0.0
             near = p if lower else q

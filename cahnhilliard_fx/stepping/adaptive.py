@@ -20,6 +20,7 @@ from cahnhilliard_fx.stepping.drives.schedule import Schedule
 from cahnhilliard_fx.stepping.error_norm import ErrorNorm
 from cahnhilliard_fx.stepping.growth import GrowthLimit, Instability
 from cahnhilliard_fx.stepping.ladder import MOST_GROWTH, Ladder, shortest_step, step_factor
+from cahnhilliard_fx.stepping.motion import Motion
 from cahnhilliard_fx.stepping.rest import STILL, has_come_to_rest
 from cahnhilliard_fx.stepping.round_off import RoundOffWatch, Seeding
 from cahnhilliard_fx.stepping.stepper import giving_up
@@ -105,6 +106,7 @@ class AdaptiveSteps:
         self._growth = GrowthLimit(problem)
         self._round_off = RoundOffWatch(problem)
         self._memory = _Memory(dt, problem.scheme.epsilon)
+        self._still = Motion.still(problem.graph.size)
         self.restart()
 
     @property
@@ -115,8 +117,17 @@ class AdaptiveSteps:
     def memory(self, saved: dict[str, Any]) -> None:
         self._memory = _Memory(**saved)
 
+    @property
+    def trends(self) -> list[Floats]:
+        return list(self._motion[:3]) if self._motion.is_known else []
+
+    @trends.setter
+    def trends(self, saved: list[Floats]) -> None:
+        """Format 2 has the rate alone."""
+        self._motion = Motion(*saved, *self._still[len(saved) : 3])
+
     def restart(self) -> None:
-        self.trends = [np.zeros(self._problem.graph.size)]
+        self._motion = self._still
         self._memory.fresh = True
 
     def advance(self, now: Moment, target: float) -> Moment:
@@ -138,7 +149,7 @@ class AdaptiveSteps:
         memory = self._memory
         rung = self._ladder.rung
         take = self._attempts.leap if memory.leaping else self._attempts.make
-        trend = Trend(self.trends[0], memory.overshoot)
+        trend = Trend(self._motion, memory.overshoot)
         failures = 0
         cause = NotConverged(math.nan)
         for tries in range(_MOST_TRIES):
@@ -215,7 +226,8 @@ class AdaptiveSteps:
             memory.spell = Instability()
         elif self._is_spell_outdated(now, after):
             memory.spell = self._growth.at_start(after)
-        self.trends = [self._norm.significant(attempt.trend.rate, after)]
+        motion = attempt.trend.motion
+        self._motion = motion if self._norm.is_significant(motion.rate, after) else self._still
         return after
 
     def _lookahead(self, start: float, phase: Floats) -> Lookahead:
@@ -243,7 +255,7 @@ class AdaptiveSteps:
         if memory.dt is None or memory.dt > _FAR_TOO_LARGE * estimate:
             at_most = _FIRST_SHARE * (target - now.time) if memory.fresh else math.inf
             memory.dt = self._ladder.rung(min(estimate, at_most))
-            self.trends = [np.zeros(self._problem.graph.size)]
+            self._motion = self._still
         memory.leaping = self._walls_jump(now)
         if memory.leaping:
             memory.dt = self._ladder.rung(min(memory.dt, _LEAP_SHARE * estimate))

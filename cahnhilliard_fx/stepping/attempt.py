@@ -8,8 +8,8 @@ from cahnhilliard_fx.schemes.diagnostics import Measures
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, StepSolver
 from cahnhilliard_fx.stepping.error_norm import ErrorNorm
+from cahnhilliard_fx.stepping.motion import Motion
 from cahnhilliard_fx.stepping.sdirk import Sdirk
-from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ENERGY_ROUND_OFF = 1e-15
@@ -24,8 +24,7 @@ _NO_INTERFACES = 1e-3
 class Trend(NamedTuple):
     """What a step learns that the next one uses."""
 
-    rate: Floats
-    """ds/dt at its end."""
+    motion: Motion
     overshoot: float
     """How far the scheme itself has been seen to pass a pure phase, doubled."""
 
@@ -53,10 +52,10 @@ class Attempts:
         reached = partial(self._reached, now, end)
 
         step = Step(now.phase, dt, sampled, accuracy=self._accuracy(now, checked))
-        solution, estimate, rate = self._method.step(now, trend.rate, step, solve)
+        solution, estimate, motion = self._method.step(now, trend.motion, step, solve)
         second = reached(solution, order=2)
         error = self._norm.error(estimate, now, second)
-        trend = trend._replace(rate=rate)
+        trend = trend._replace(motion=motion)
         if error > 1.0 or self._lawful(now.measures, second.measures, trend):
             return Attempt(second, trend, error)
 

@@ -55,16 +55,16 @@ class ErrorNorm:
         """What a stage needs of its solver. It falls with the pattern, right down to round-off."""
         return _SOLVERS_SHARE * (self._tolerance * self._pattern(now) + _ROUND_OFF)
 
-    def significant(self, rates: Floats, after: Moment) -> Floats:
-        """The `rates` of a step, or 0 if they may be no more than its solver's error.
+    def is_significant(self, rates: Floats, after: Moment) -> bool:
+        """Whether the `rates` of a step are more than its solver's error.
 
-        In a guess, such rates would last for ever along a neutral mode, such as a shift of
+        In a guess, lesser ones would last for ever along a neutral mode, such as a shift of
         lamellae, to which multigrid is blind. With no drive, the energy law stops them.
         """
         if not self._equations.forcing.driven:
-            return rates
+            return True
         change = after.dt * math.hypot(*self._moments(rates))
-        return rates if change > self.accuracy(after) else np.zeros_like(rates)
+        return change > self.accuracy(after)
 
     def step_for(self, rates: Floats, now: Moment, pattern: float) -> float:
         """About the step whose error is the tolerance, if s changes at these `rates`."""

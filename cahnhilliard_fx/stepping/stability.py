@@ -14,7 +14,8 @@ from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
-from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.compiling.elementary import larger, running_max
+from cahnhilliard_fx.support.compiling.jit import kernel, reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 
@@ -35,33 +36,33 @@ class Stability:
     def __init__(self, graph: Graph, equation: Equation) -> None:
         self._graph = graph
         self._equation = equation
+        self._zeros = np.zeros(graph.size)
 
     def fastest(self, phase: Floats) -> Growth:
         """With the formulas as they now are."""
         graph = self._graph
         equation = self._equation
         curvature = equation.density.curvatures(phase, True)
-        reaction = equation.source.rates(phase)[1] if equation.source else np.zeros(len(phase))
-        conductivity = equation.diffusivity * equation.mobility.at_nodes(phase)
+        reaction = equation.source.rates(phase)[1] if equation.source else self._zeros
+        terms = (reaction, equation.mobility.at_nodes(phase), curvature)
+        given = (*terms, equation.diffusivity, equation.kappa)
 
-        def rates(least_square: Floats | float) -> Floats:
-            square = np.maximum(least_square, -0.5 * curvature / equation.kappa)
-            return reaction - conductivity * square * (curvature + equation.kappa * square)
-
-        unstable = rates(0.0) > 0.0
+        unstable = _rates(self._zeros, 0.0, *given) > 0.0
         somewhere, not_everywhere = reduce(graph.comm, maxima=[unstable.any(), not unstable.all()])
         if not somewhere:
             return Growth(0.0, False)
-        least_square: Floats | float = self._longest_wave
-        if not_everywhere:
-            depths = np.where(unstable, self._depths(unstable), math.inf)
-            least_square = np.maximum(least_square, np.square(math.pi / depths))
-        waves = np.where(unstable, rates(least_square), 0.0)
+        confined = self._confinement(unstable) if not_everywhere else self._zeros
+        fastest, excess = _greatest(
+            _rates(confined, self._longest_wave, *given), reaction, unstable
+        )
         # The mean itself grows if the source's slope is positive everywhere.
         mean_decay = 0.0 if not_everywhere else -reaction.min(initial=math.inf)
-        maxima = [waves.max(initial=0.0), mean_decay, (waves > np.maximum(reaction, 0.0)).any()]
-        fastest, mean_decay, spinodal = reduce(graph.comm, maxima=maxima)
-        return Growth(max(fastest, -mean_decay), bool(spinodal))
+        fastest, mean_decay, excess = reduce(graph.comm, maxima=[fastest, mean_decay, excess])
+        return Growth(max(fastest, -mean_decay), spinodal=excess > 0.0)
+
+    def _confinement(self, unstable: np.ndarray) -> Floats:
+        """The k^2 of the longest wave that fits round each node."""
+        return np.square(math.pi / np.maximum(self._depths(unstable), 1e-50))
 
     def _depths(self, unstable: np.ndarray) -> Floats:
         """Each node's distance from the nearest stable one, along edges, by Bellman and Ford."""
@@ -92,6 +93,37 @@ class Stability:
             if (variance := squares - total**2 / graph.volume) > 0.0:
                 least = min(least, gradient / variance)
         return least
+
+
+@kernel
+def _rates(
+    confined: Floats,
+    least_square: float,
+    reaction: Floats,
+    mobility: Floats,
+    curvature: Floats,
+    diffusivity: float,
+    kappa: float,
+) -> Floats:
+    """Of the fastest wave whose k^2 is at least `least_square`, and at least `confined`."""
+    rates = np.empty(len(curvature))
+    for i in range(len(rates)):
+        square = larger(larger(confined[i], least_square), -0.5 / kappa * curvature[i])
+        rates[i] = reaction[i] - diffusivity * mobility[i] * square * (
+            curvature[i] + kappa * square
+        )
+    return rates
+
+
+@reduction
+def _greatest(rates: Floats, reaction: Floats, counts: np.ndarray) -> tuple[float, float]:
+    """Of the rates that count, and of what they have beyond the source's share."""
+    fastest = excess = 0.0
+    for i in range(len(rates)):
+        rate = rates[i] if counts[i] else 0.0
+        fastest = running_max(fastest, rate)
+        excess = running_max(excess, rate - larger(reaction[i], 0.0))
+    return fastest, excess
 
 
 @kernel

@@ -6,15 +6,13 @@ cut at its last node, which is then found from its Schur complement.
 
 from typing import Self
 
-from mpi4py import MPI
-
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.solvers.linear.system import System
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.ranks.parallel import add_over_ranks
 
 type Block = tuple[float, float, float, float]
 
@@ -82,9 +80,7 @@ class BlockTridiagonal:
         return before @ x[-1] + after @ x[0]
 
     def _total(self, parts: Floats) -> Floats:
-        if self._halo.shared:
-            work["reductions"] += 1
-            self._halo.comm.Allreduce(MPI.IN_PLACE, parts)
+        add_over_ranks(self._halo.comm, parts)
         return parts
 
 

@@ -21,21 +21,24 @@ _RESTART = 30
 
 
 def solve(
-    operator: Callable[[Singles], Singles],
+    operator: Callable[[], Singles],
     residual: Singles,
     owned: int,
     comm: MPI.Comm,
     rtol: float,
     most: int,
 ) -> tuple[Singles, float]:
-    """x with operator(x) = residual, and how far the residual fell. Only `owned` entries count."""
-    x = np.zeros_like(residual)
+    """x with A x = residual, and how far the residual fell. Only `owned` entries count.
+
+    The `operator` gives A times the residual, which changes in place.
+    """
+    x = None
     basis: list[tuple[Singles, Singles, float]] = []
     first = left = -1.0
     for _ in range(most):
         work["krylov_iterations"] += 1
-        direction = residual.copy()
-        image = operator(residual)
+        direction = residual.copy() if basis else residual
+        image = operator()
         if basis:
             overlaps = reduce(comm, [_products(image, old, old, owned)[0] for _, old, _ in basis])
             for (earlier, old, square), overlap in zip(basis, overlaps, strict=True):
@@ -44,13 +47,20 @@ def solve(
         first = left if first < 0 else first
         if not square > 0.0:
             break
-        _advance(along / square, direction, image, x, residual)
         left -= along * along / square
-        if left <= rtol**2 * first:
+        is_last = left <= rtol**2 * first
+        if not is_last:
+            basis.append((direction if basis else direction.copy(), image.copy(), square))
+        step = np.float32(along / square)
+        x = step * direction if x is None else x + step * direction
+        _add_multiple(-step, image, residual)
+        if is_last:
             break
-        basis = [*basis, (direction, image, square)] if len(basis) < _RESTART else []
-    x += residual
-    return x, (max(left, 0.0) / first) ** 0.5 if first else 0.0
+        if len(basis) > _RESTART:
+            basis.clear()
+    if x is not None:
+        residual += x
+    return residual, (max(left, 0.0) / first) ** 0.5 if first else 0.0
 
 
 @reduction
@@ -75,9 +85,6 @@ def _subtract(
 
 
 @kernel
-def _advance(
-    step: float, direction: Singles, image: Singles, x: Singles, residual: Singles
-) -> None:
-    for i in range(len(x)):
-        x[i] += np.float32(step) * direction[i]
-        residual[i] -= np.float32(step) * image[i]
+def _add_multiple(factor: np.float32, terms: Singles, sums: Singles) -> None:
+    for i in range(len(sums)):
+        sums[i] += factor * terms[i]

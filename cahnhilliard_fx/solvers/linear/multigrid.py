@@ -3,7 +3,7 @@
 How a level is stored is its own affair: see `graph` and `stencil`.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from mpi4py import MPI
 
@@ -16,8 +16,14 @@ _MILD_SWEEPS = 2
 """For a system that needs no other level."""
 _MILD = 3.0
 """A level whose couplings exceed its storage by less than this needs no level below it."""
-_SHALLOW = 2
-"""Doubling the sweeps below this many levels costs little, and keeps the iterations level."""
+
+
+class Sweeps(NamedTuple):
+    """After each coarse correction. More on the coarse levels cost little, and keep the iterations
+    level as the mesh is refined."""
+
+    finest: int
+    coarse: int
 
 
 class Level(Protocol):
@@ -56,11 +62,15 @@ class Finest(Level, Protocol):
     def load(self, rhs: tuple[Floats, Floats], scale: float) -> None:
         """Take this right-hand side, times the scale."""
 
-    def load_product(self, vector: Singles) -> None:
-        """Take the system's product with the vector."""
+    @property
+    def operand(self) -> Singles:
+        """A vector for the caller to fill."""
+
+    def load_product(self) -> None:
+        """Take the system's product with the operand."""
 
     def iterate(self) -> Singles:
-        """As a vector, which is the caller's to keep."""
+        """As a vector, which the next cycle may overwrite."""
 
     def fields(self, vector: Singles, scale: float) -> Floats: ...
 
@@ -85,7 +95,7 @@ class Multigrid:
             is_mild = reduce(level.comm, maxima=[level.stiffest])[0] <= _MILD
             level = None if is_mild else level.coarsened()
 
-    def cycle(self, sweeps: int) -> Singles:
+    def cycle(self, sweeps: Sweeps) -> Singles:
         """Roughly the solution for what the finest level has been loaded with."""
         work["multigrid_cycles"] += 1
         *upper, coarsest = self._levels
@@ -93,12 +103,8 @@ class Multigrid:
             level.start()
             level.restrict()
         coarsest.start()
-        coarsest.sweep(_sweeps_at(len(upper), sweeps) if upper else _MILD_SWEEPS)
+        coarsest.sweep(sweeps.coarse if upper else _MILD_SWEEPS)
         for depth in reversed(range(len(upper))):
             upper[depth].prolong()
-            upper[depth].sweep(_sweeps_at(depth, sweeps))
+            upper[depth].sweep(sweeps.coarse if depth else sweeps.finest)
         return self.finest.iterate()
-
-
-def _sweeps_at(depth: int, sweeps: int) -> int:
-    return sweeps if depth < _SHALLOW else 2 * sweeps

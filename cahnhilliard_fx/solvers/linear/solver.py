@@ -12,7 +12,7 @@ from cahnhilliard_fx.solvers.linear import krylov, options
 from cahnhilliard_fx.solvers.linear.assembled import AssembledSystem
 from cahnhilliard_fx.solvers.linear.banded import BlockTridiagonal
 from cahnhilliard_fx.solvers.linear.graph.level import FinestGraph
-from cahnhilliard_fx.solvers.linear.multigrid import Multigrid
+from cahnhilliard_fx.solvers.linear.multigrid import Multigrid, Sweeps
 from cahnhilliard_fx.solvers.linear.stencil.finest import FinestStencil
 from cahnhilliard_fx.solvers.linear.system import System
 from cahnhilliard_fx.support.arrays import Floats, Singles
@@ -21,15 +21,14 @@ from cahnhilliard_fx.support.work import work
 
 
 class _Effort(NamedTuple):
-    sweeps: int
-    """Of the smoother, after each coarse correction."""
+    sweeps: Sweeps
     most_iterations: int
     acceptable_error: float
     """Relative. A solve that runs out of iterations still serves Newton if it has come this far."""
 
 
-_PATIENT = _Effort(sweeps=4, most_iterations=60, acceptable_error=0.1)
-_HASTY = _Effort(sweeps=2, most_iterations=20, acceptable_error=0.5)
+_PATIENT = _Effort(Sweeps(3, 6), most_iterations=60, acceptable_error=0.1)
+_HASTY = _Effort(Sweeps(1, 2), most_iterations=20, acceptable_error=0.5)
 _MOST_FAILURES = 5
 """Of the user's own PETSc options, before the default takes over."""
 _PETSC_RTOL_SHARE = 0.1
@@ -98,12 +97,13 @@ class LinearSolver:
         finest = self._multigrid.finest
         sweeps, most, acceptable_error = self._effort
 
-        def preconditioned_product(vector: Singles) -> Singles:
-            finest.load_product(vector)
+        def preconditioned_product() -> Singles:
+            finest.load_product()
             return self._multigrid.cycle(sweeps)
 
         finest.load(rhs, 1.0 / size)
-        first = self._multigrid.cycle(sweeps)
+        first = finest.operand
+        first[:] = self._multigrid.cycle(sweeps)
         found, self.error = krylov.solve(
             preconditioned_product, first, finest.counted, self._halo.comm, rtol, most
         )

@@ -89,7 +89,7 @@ class Corrector:
         if largest > _LARGEST:
             direction *= _LARGEST / largest
         _add_multiple(units.nu, dnu, at.nu)
-        flows = self.jacobian.flows if self._entropic else None
+        flows = self.jacobian.flows_at if self._entropic else None
         self.barriers.move(at.phase, ds, flows, epsilon)
         return Update(math.sqrt(squares / graph.volume), largest, self.linear.error, overflow)
 

@@ -47,7 +47,8 @@ class Newton:
             policy = LaggedJacobian(self._corrector, equations, step, has_rescue=True)
             return self._to_tolerance(policy, guess, self.tolerance)
         inexact = InexactNewton(self._corrector, equations, step)
-        return self._iterate(equations, step, guess, SmallUpdate(step.accuracy), inexact)
+        rule = SmallUpdate(step.accuracy, equations.forcing.driven)
+        return self._iterate(equations, step, guess, rule, inexact)
 
     def rescue(self, step: Step, nu: Floats) -> Solution:
         equations = self._equations
@@ -117,7 +118,10 @@ class Newton:
             return self._to_tolerance(policy, guess, _ON_THE_WAY)
 
         def shorter(share: float, guess: Guess) -> Solution:
-            return self.solve(step._replace(dt=share * step.dt, accuracy=_ON_THE_WAY), guess)
+            part = step._replace(
+                dt=share * step.dt, accuracy=_ON_THE_WAY, follows_one_like_it=False
+            )
+            return self.solve(part, guess)
 
         if equations.entropic:
             return continuation.in_epsilon(softer, start, equations.epsilon)

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from cahnhilliard_fx.meshes.edges import Edges
+from cahnhilliard_fx.meshes.sums import summed_at_ends
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
 from cahnhilliard_fx.schemes.forcing.terms.term import Drains
 from cahnhilliard_fx.solvers.linear.system import Nodal, System
@@ -13,7 +15,7 @@ from cahnhilliard_fx.solvers.penalties import SINGLE_PENALTY, RowSizes, penalise
 from cahnhilliard_fx.solvers.step import Step, storage
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import larger
-from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.compiling.jit import inline, kernel
 
 _ILL_CONDITIONED = 1e8
 """A step's stiffness, past which round-off in the fluxes begins to drown the storage. That alone
@@ -129,21 +131,34 @@ class Jacobian:
             is_upwinded=False,
         )
 
-    @cached_property
-    def flows(self) -> Floats:
+    def flows_at(self, nodes: Indices) -> Floats:
         """Each node's drain and fill, which sum the positive and the negative derivatives of its
         outflows, and its reach: the draining flux over its derivative."""
-        given = (self._graph.edges, self._conductance, self._nu, self._drains)
-        return _flows(*given, 1.0 / self._units.nu, self._units.masses)
+        if not len(nodes):
+            return np.empty((0, 3))
+        given = (self._conductance, self._nu, self._drains.ravel(), 1.0 / self._units.nu)
+        return _flows(self._graph.packed, nodes, *given, self._mass)
+
+    @cached_property
+    def _net_drain(self) -> Floats:
+        """Each node's drain less its fill."""
+        return (
+            summed_at_ends(self._graph.packed, self._drains.ravel(), self._graph.size)[
+                : self._graph.owned
+            ]
+            / self._mass
+        )
 
     @cached_property
     def diagonal(self) -> Floats:
         """About how much a row of the residual changes with its own s; never under 1."""
-        drain, fill, _ = self.flows[: self._graph.owned].T
         plain, logarithmic = self._stiffness
         stored = self.system.nodal.storage / self._mass - 1.0
         return (
-            plain + logarithmic + np.maximum(stored, 0.0) + np.maximum(drain - fill, -logarithmic)
+            plain
+            + logarithmic
+            + np.maximum(stored, 0.0)
+            + np.maximum(self._net_drain, -logarithmic)
         )
 
     @cached_property
@@ -170,29 +185,50 @@ class Jacobian:
         But a logarithm's steepness is there to be cancelled by just that derivative.
         """
         plain, logarithmic = self._stiffness
-        drain, fill, _ = self.flows[: self._graph.owned].T
         limit = _MOST_FILLING * np.sqrt(plain) + logarithmic
-        return self._graph.extend((limit / np.maximum(fill - drain, limit)) ** _DAMPING_POWER)
+        return self._graph.extend((limit / np.maximum(-self._net_drain, limit)) ** _DAMPING_POWER)
 
 
 @kernel
 def _flows(
-    edges: Indices, conductance: Floats, nu: Floats, drains: Floats, per_unit: float, mass: Floats
+    edges: Edges,
+    nodes: Indices,
+    conductance: Floats,
+    nu: Floats,
+    drains: Floats,
+    per_unit: float,
+    mass: Floats,
 ) -> Floats:
-    flows = np.zeros((len(mass), 3))
-    for e in range(len(edges)):
-        flux = abs(conductance[e] * per_unit * (nu[edges[e, 0]] - nu[edges[e, 1]]))
+    flows = np.zeros((len(nodes), 3))
+    rows = np.full(len(nu), -1, np.int32)
+    for row, i in enumerate(nodes):
+        rows[i] = row
+        for start, stride, length in edges.bands:
+            for end, place in enumerate((i, i - stride)):
+                if 0 <= place < length:
+                    _add_flow(edges, start + place, end, conductance, nu, drains, flows[row])
+    for e in range(edges.first_loose, len(edges.pairs)):
         for end in range(2):
-            i = edges[e, end]
-            term = drains[e, end]
-            flows[i, 0] += larger(term, 0.0)
-            flows[i, 1] += larger(-term, 0.0)
-            flows[i, 2] += flux * (term > 0.0)
-    for i in range(len(flows)):
-        flows[i, 2] = flows[i, 2] / flows[i, 0] if flows[i, 0] > 0.0 else 0.0
-        flows[i, 0] /= mass[i]
-        flows[i, 1] /= mass[i]
+            found = rows[edges.pairs[e, end]]
+            if found >= 0:
+                _add_flow(edges, e, end, conductance, nu, drains, flows[found])
+    for row, i in enumerate(nodes):
+        drain, fill, flux = flows[row]
+        flows[row, 0] = drain / mass[i]
+        flows[row, 1] = fill / mass[i]
+        flows[row, 2] = per_unit * flux / drain if drain > 0.0 else 0.0
     return flows
+
+
+@inline
+def _add_flow(
+    edges: Edges, e: int, end: int, conductance: Floats, nu: Floats, drains: Floats, sums: Floats
+) -> None:
+    term = drains[2 * e + end]
+    sums[0] += larger(term, 0.0)
+    sums[1] += larger(-term, 0.0)
+    if term > 0.0:
+        sums[2] += abs(conductance[e] * (nu[edges.pairs[e, 0]] - nu[edges.pairs[e, 1]]))
 
 
 @kernel

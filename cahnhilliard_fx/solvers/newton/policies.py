@@ -74,7 +74,8 @@ class InexactNewton(JacobianPolicy):
         equations = self.equations
         corrector.use(
             Jacobian(equations, self.step, at, self._derivatives(last, balance)),
-            keep_coarse_levels=iteration % 2 == 1,
+            keep_coarse_levels=iteration % 2 == 1
+            or (iteration == 0 and self.step.follows_one_like_it),
         )
         update = corrector.correct(at, self._RTOL, patient=False, epsilon=equations.epsilon)
         corrector.release()

@@ -1,6 +1,7 @@
 """The edge equations at one iterate."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class Allowance(NamedTuple):
 
 
 class Residual:
-    """`rows` is the equation for s, in units of s, and `worst` the largest over its allowance.
+    """`rows` is the equation for s, in units of s.
 
     If `nu_from_phase`, nu comes from its own equation, and `nu` serves only where a wall holds s.
     Otherwise `lag` is how far it falls short of that. Given a `least_drain`, the pass over the
@@ -52,9 +53,9 @@ class Residual:
         self.allowance = allowance
         self.phase = phase
         self.nu, self.lag = self._potentials(nu, nu_from_phase)
-        slip = 0.0
+        lags = 0.0
         if self.lag is not None:
-            slip = _lag(self.lag, self.nu, forcing.held.phase.owned, equations.response)
+            lags = _lag(self.lag, self.nu, forcing.held.phase.owned, equations.compliance)
 
         self._conduction = self._conduct(least_drain)
         self.gains = forcing.gains(phase)
@@ -64,12 +65,19 @@ class Residual:
         per_flux = units.mass / units.nu
         if self.gains:
             self.rows -= step.dt / per_flux * self.gains.values
-        squares, worst = _finish(
-            self.rows, per_flux, equations.inverse_mass, forcing.held.nu.owned, *self._scales()
-        )
-        squares, worst, slip = reduce(graph.comm, [squares + slip * slip], [worst, slip])
-        self.norm = math.sqrt(squares)
-        self.worst = max(worst, slip / allowance.absolute)
+        given = (phase.ravel(), step.base.ravel(), equations.inverse_mass, forcing.held.nu.owned)
+        squares = _finish(self.rows, per_flux, *given)
+        self.norm = math.sqrt(reduce(graph.comm, [squares + lags])[0])
+
+    @cached_property
+    def worst(self) -> float:
+        """The largest row over its allowance. Collective."""
+        worst = _worst(self.rows, *self._scales())
+        if self.lag is not None:
+            worst = max(
+                worst, _slip(self.lag, self._equations.compliance) / self.allowance.absolute
+            )
+        return reduce(self._equations.graph.comm, maxima=[worst])[0]
 
     def linearised(self, least_drain: float) -> Conduction:
         """With drains, in the linear system's units. They are the caller's to change."""
@@ -143,15 +151,12 @@ def _worst(
 def _finish(
     outflow: Floats,
     rate: float,
-    inverse_mass: Floats,
-    replaced: Indices,
     phase: Floats,
     base: Floats,
-    absolute: float,
-    relative: float,
-    nearest: float,
-) -> tuple[float, float]:
-    """Turn the outflow into the residual. Returns its sum of squares, and `_worst`."""
+    inverse_mass: Floats,
+    replaced: Indices,
+) -> float:
+    """Turn the outflow into the residual. Returns its sum of squares."""
     for i in range(len(outflow)):
         change = difference(phase[2 * i], phase[2 * i + 1], base[2 * i], base[2 * i + 1])
         outflow[i] = change + rate * inverse_mass[i] * outflow[i]
@@ -160,16 +165,26 @@ def _finish(
     squares = 0.0
     for i in range(len(outflow)):
         squares += outflow[i] ** 2
-    return squares, _worst(outflow, phase, base, absolute, relative, nearest)
+    return squares
 
 
 @reduction
-def _lag(wanted: Floats, nu: Floats, replaced: Indices, response: Floats) -> float:
-    """Take `nu` from `wanted`. Returns the most that s would have to move to make that up."""
+def _lag(wanted: Floats, nu: Floats, replaced: Indices, compliance: Floats) -> float:
+    """Take `nu` from `wanted`. Returns the sum of the squares of the changes in s that would make
+    that up."""
     for i in replaced:
         wanted[i] = nu[i]
-    most = 0.0
+    squares = 0.0
     for i in range(len(wanted)):
         wanted[i] -= nu[i]
-        most = running_max(most, abs(wanted[i]) / response[i])
+        squares += (wanted[i] * compliance[i]) ** 2
+    return squares
+
+
+@reduction
+def _slip(lag: Floats, compliance: Floats) -> float:
+    """The largest of those changes."""
+    most = 0.0
+    for i in range(len(lag)):
+        most = running_max(most, abs(lag[i]) * compliance[i])
     return most

@@ -21,8 +21,10 @@ _SHARE_OF_CHANGE = 0.1
 """The most error that a step may have, whatever accuracy it needs."""
 _NONLINEARITY = 5.0
 """An update leaves at most about this times its own square, through the nonlinear terms."""
-_MARGIN = 10.0
-"""On that estimate. It lets an update that was solved for only roughly stand for its own error."""
+_MARGIN = 2.0
+_DRIVEN_MARGIN = 10.0
+"""On that estimate. With a drive, no energy law checks the step, and an update that was solved for
+only roughly must stand for its own error."""
 
 
 class StoppingRule(Protocol):
@@ -64,8 +66,9 @@ class SmallUpdate:
     A long step's residual is far larger than its error, and would ask for needless digits.
     """
 
-    def __init__(self, accuracy: float) -> None:
+    def __init__(self, accuracy: float, driven: bool) -> None:
         self._accuracy = accuracy
+        self._margin = _DRIVEN_MARGIN if driven else _MARGIN
 
     def allowance(self, balance: Balance) -> Allowance:
         return Allowance(absolute=1.0, relative=1.0, nearest=1.0)
@@ -74,6 +77,8 @@ class SmallUpdate:
         return False
 
     def update_is_small(self, update: Update, balance: Balance) -> bool:
-        contraction = min(1.0, _MARGIN * (update.linear_error + _NONLINEARITY * update.largest))
+        contraction = min(
+            1.0, self._margin * (update.linear_error + _NONLINEARITY * update.largest)
+        )
         allowed = min(self._accuracy, _SHARE_OF_CHANGE * balance.change + _AT_REST)
         return not update.overflow and contraction * update.rms <= allowed

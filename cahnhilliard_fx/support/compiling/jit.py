@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -95,6 +95,14 @@ def inline[F: Callable[..., Any]](function: F) -> F:
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     compiled = numba.njit(error_model="numpy", fastmath={"contract"}, _nrt=False, **options)
     return cast(F, compiled(function))
+
+
+def bound[R](compiled: Callable[..., R], *given: Any) -> Callable[[], R]:
+    """A kernel with all its arguments, for calling many times.
+
+    At every ordinary call numba works out their types, which takes longer than a coarse level's sweep.
+    """
+    return partial(cast(Any, compiled).compile(tuple(map(numba.typeof, given))), *given)
 
 
 def named_after[F: Callable[..., Any]](helper: Callable[..., Any]) -> Callable[[F], F]:

@@ -51,6 +51,13 @@ def reduce(
     return table[:, :count].sum(axis=0).tolist() + table[:, count:].max(axis=0).tolist()
 
 
+def add_over_ranks(comm: MPI.Comm, values: np.ndarray) -> None:
+    """In place."""
+    if comm.size > 1:
+        work["reductions"] += 1
+        comm.Allreduce(MPI.IN_PLACE, values)
+
+
 @cache
 def prepare_ranks() -> None:
     """Defuse two habits of Python under MPI, once a process."""

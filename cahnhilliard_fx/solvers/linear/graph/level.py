@@ -114,6 +114,7 @@ class FinestGraph(GraphLevel):
         skeleton = Skeleton(graph.halo, graph.edges, system.mass, system.stiffness)
         super().__init__(skeleton, graph.positions, graph.periods, graph.space.mesh.topology.dim)
         self.counted = 2 * graph.owned
+        self.operand = np.zeros(2 * graph.size, np.float32)
         self._product = np.zeros((graph.size, 2))
 
     def fill(self, system: System) -> None:
@@ -128,8 +129,8 @@ class FinestGraph(GraphLevel):
     def load(self, rhs: tuple[Floats, Floats], scale: float) -> None:
         self._rhs = _interleaved(*rhs, scale)
 
-    def load_product(self, vector: Singles) -> None:
-        pairs = vector.reshape(-1, 2)
+    def load_product(self) -> None:
+        pairs = self.operand.reshape(-1, 2)
         self._halo.update(pairs)
         self._system.times(pairs, self._product)
         self._rhs = self._product.ravel()

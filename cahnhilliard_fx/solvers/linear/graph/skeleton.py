@@ -9,8 +9,8 @@ import numpy as np
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import kernel
 from cahnhilliard_fx.support.ranks.halo import Halo
+from cahnhilliard_fx.support.ranks.parallel import add_over_ranks
 from cahnhilliard_fx.support.ranks.tally import Tally
-from cahnhilliard_fx.support.work import work
 
 
 class Skeleton(NamedTuple):
@@ -40,8 +40,7 @@ class NodeTransfer:
     def total(self, sums: Floats) -> Floats:
         """Complete, in place, sums over this rank's nodes. Returns the owned aggregates'."""
         if self.gathers:
-            work["reductions"] += 1
-            self._comm.Allreduce(MPI.IN_PLACE, sums)
+            add_over_ranks(self._comm, sums)
         elif self._crosses:
             self.halo.add(sums)
         return sums[: self.halo.owned]

@@ -17,6 +17,7 @@ from cahnhilliard_fx.solvers.linear.stencil.kernels import (
     CONDUCTANCE,
     EDGE_ROWS,
     LOWER_DRAIN,
+    MASS,
     TRANSFER_WEIGHT,
     UPPER_DRAIN,
     Stencil,
@@ -52,7 +53,6 @@ class Coarsening(NamedTuple):
     aggregates: Indices
     """For each fine cell."""
     cuts: list[Cut]
-    gathers: bool
 
 
 def coarsen(fine: Layout, widths: Widths) -> Coarsening | None:
@@ -66,7 +66,6 @@ def coarsen(fine: Layout, widths: Widths) -> Coarsening | None:
         for w, cuts, spacing in zip(widths, lattice.cuts, spacings, strict=True)
     ]
     layout = _layout_below(fine, parents)
-    gathers = layout.comm.size < fine.comm.size
     merged = [np.bincount(parent, w) for parent, w in zip(parents, widths, strict=True)]
 
     # For each of this rank's nodes, where its aggregate lies in the coarse box.
@@ -80,7 +79,7 @@ def coarsen(fine: Layout, widths: Widths) -> Coarsening | None:
         shares = _shares(widths[axis], merged[axis], parent, lattice.wraps[axis])
         has_ghosts = layout.lattice.boxes[axis] > 1
         cuts.append(_cut(fine, layout, places, axis, shares, has_ghosts))
-    return Coarsening(layout, merged, aggregates, cuts, gathers)
+    return Coarsening(layout, merged, aggregates, cuts)
 
 
 def _parents(widths: Floats, cuts: tuple[int, ...]) -> Indices:
@@ -130,9 +129,19 @@ def _cut(
     return Cut(fine.cells_at(lower), coarse.cells_at(targets), np.ravel(every))
 
 
+def add_up_constants(fine: Stencil, coarsening: Coarsening, coarse: Stencil) -> None:
+    """The mass and the stiffness, which no step changes."""
+    size = coarsening.layout.size
+    coarse.nodal[MASS] = np.bincount(coarsening.aggregates, fine.nodal[MASS], size)
+    for axis, cut in enumerate(coarsening.cuts):
+        passed_on = cut.shares * fine.stiffness[axis, cut.cells]
+        coarse.stiffness[axis] = np.bincount(cut.targets, passed_on, size)
+
+
 @vectorised
 def add_up_nodes(aggregates: Indices, nodal: Singles, sums: Singles) -> None:
     """Of the three rows that a System has."""
+    sums[:] = 0.0
     for at in range(len(aggregates)):
         target = aggregates[at]
         for row in range(3):
@@ -144,6 +153,7 @@ def add_up_edges(cells: Cells, fine: Stencil, axis: int, cut: Cut, sums: Singles
     weights = fine.nodal[TRANSFER_WEIGHT]
     given = fine.edges[EDGE_ROWS * axis :]
     out = sums[EDGE_ROWS * axis :]
+    out[:EDGE_ROWS] = 0.0
     for k in range(len(cut.cells)):
         at = cut.cells[k]
         target = cut.targets[k]

@@ -1,15 +1,18 @@
 """The finest level of a grid, which takes a System from the graph's edges into a stencil."""
 
+from functools import cached_property
+
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.solvers.linear.blocks import TINY
 from cahnhilliard_fx.solvers.linear.stencil import kernels, routes
-from cahnhilliard_fx.solvers.linear.stencil.kernels import EDGE_ROWS, MASS
+from cahnhilliard_fx.solvers.linear.stencil.kernels import EDGE_ROWS, MASS, Stencil
 from cahnhilliard_fx.solvers.linear.stencil.layout import Layout, clear, copy_across_seams
-from cahnhilliard_fx.solvers.linear.stencil.level import StencilLevel
-from cahnhilliard_fx.solvers.linear.system import Nodal, System
+from cahnhilliard_fx.solvers.linear.stencil.level import StencilLevel, Task
+from cahnhilliard_fx.solvers.linear.system import System
 from cahnhilliard_fx.support.arrays import Floats, Singles
+from cahnhilliard_fx.support.compiling.jit import bound
 
 
 class FinestStencil(StencilLevel):
@@ -30,6 +33,14 @@ class FinestStencil(StencilLevel):
         copy_across_seams(self._cells, self._stencil.stiffness)
         self._taken: list[Floats | None] = [None] * len(system.nodal)
         self._coupled: System | None = None
+        if system.summable is not None:
+            self._summable = layout.zeros(len(system.summable))
+
+        self._operand = layout.zeros(2)
+        self._exchange_operand = layout.exchanger(self._operand)
+        self._clear_operand = bound(clear, layout.ghosts, self._operand)
+        self._clear_iterate = bound(clear, layout.ghosts, self._x)
+        self._upwinded_product = self._product(self._stencil)
 
     def fill(self, system: System) -> None:
         stencil = self._stencil
@@ -37,17 +48,17 @@ class FinestStencil(StencilLevel):
             if values is not self._taken[row]:
                 routes.take(self._to_nodes, values, 1.0, stencil.nodal[row])
                 self._taken[row] = values
-        self._summable = stencil.nodal if system.summable is None else self._rows(system.summable)
+        for row, values in enumerate(system.summable or ()):
+            routes.take(self._to_nodes, values, 1.0, self._summable[row])
         self._take_edges(system.conductance, system.upwinded, TINY, stencil.edges)
         self._invert()
 
         self._coupled = system if system.couplings is not None else None
-        self._exact = stencil
+        self._multiply = self._upwinded_product
         if not (system.is_upwinded or self._coupled):
-            edges = self._layout.zeros(len(stencil.edges))
+            edges, self._multiply = self._exact
             self._take_edges(system.conductance, system.drains, -np.inf, edges)
             copy_across_seams(self._cells, edges)
-            self._exact = stencil._replace(edges=edges)
 
     def release(self) -> None:
         self._coupled = None
@@ -56,20 +67,22 @@ class FinestStencil(StencilLevel):
         for values, row in zip(rhs, self._rhs, strict=True):
             routes.take(self._to_nodes, values, scale, row)
 
-    def load_product(self, vector: Singles) -> None:
+    def load_product(self) -> None:
         if self._coupled:  # an unlumped potential reaches along the diagonals too
-            self.load(self._coupled.times_fields(self._graph.halo, self.fields(vector, 1.0)), 1.0)
+            fields = self.fields(self.operand, 1.0)
+            self.load(self._coupled.times_fields(self._graph.halo, fields), 1.0)
             return
-        x = vector.reshape(2, -1)
-        self._layout.exchange(x)
-        kernels.multiply(self._cells, self._exact, x, self._rhs)
-        clear(self._layout.ghosts, x)
+        self._exchange_operand()
+        self._multiply()
+        self._clear_operand()
+
+    @property
+    def operand(self) -> Singles:
+        return self._operand.ravel()
 
     def iterate(self) -> Singles:
-        vector = self._x
-        clear(self._layout.ghosts, vector)
-        self._x = self._layout.unwritten(2)
-        return vector.ravel()
+        self._clear_iterate()
+        return self._x.ravel()
 
     def fields(self, vector: Singles, scale: float) -> Floats:
         fields = np.empty((2, self._graph.owned))
@@ -77,11 +90,14 @@ class FinestStencil(StencilLevel):
             routes.give(self._to_nodes, row, scale, values)
         return fields
 
-    def _rows(self, nodal: Nodal) -> Singles:
-        rows = self._layout.zeros(len(nodal))
-        for values, row in zip(nodal, rows, strict=True):
-            routes.take(self._to_nodes, values, 1.0, row)
-        return rows
+    @cached_property
+    def _exact(self) -> tuple[Singles, Task]:
+        """Room for drains that the smoother cannot take, and the product with them."""
+        edges = self._layout.zeros(len(self._stencil.edges))
+        return edges, self._product(self._stencil._replace(edges=edges))
+
+    def _product(self, stencil: Stencil) -> Task:
+        return bound(kernels.multiply, self._cells, stencil, self._operand, self._rhs)
 
     def _take_edges(self, conductance: Floats, drains: Floats, least: float, out: Singles) -> None:
         for axis, route in enumerate(self._to_edges):

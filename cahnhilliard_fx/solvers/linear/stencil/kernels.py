@@ -6,8 +6,6 @@ in the cell at its lower end, with a row for each axis. Cells that are not nodes
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from cahnhilliard_fx.solvers.linear.blocks import convex, flushed, transfer_weight
 from cahnhilliard_fx.solvers.linear.stencil.layout import (
     BLACK,
@@ -20,7 +18,7 @@ from cahnhilliard_fx.solvers.linear.stencil.layout import (
 )
 from cahnhilliard_fx.solvers.linear.system import CURVATURE, LEAK, STORAGE
 from cahnhilliard_fx.support.arrays import Indices, Singles
-from cahnhilliard_fx.support.compiling.access import each_lane, load, store
+from cahnhilliard_fx.support.compiling.access import each_lane, in_lanes, load, store
 from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import inline, vectorised
 from cahnhilliard_fx.support.compiling.lanes import filled, where
@@ -110,18 +108,14 @@ def begin(cells: Cells, stencil: Stencil, rhs: Singles, x: Singles) -> None:
 
 
 @vectorised
-def relax(
-    cells: Cells, stencil: Stencil, rhs: Singles, x: Singles, first: int, halves: int
-) -> None:
-    """Gauss-Seidel on each colour in turn, from the `first`, for so many half sweeps."""
-    for turn in range(first, first + halves):
-        colour = turn & 1
-        copy_colour(cells, 1 - colour, x)
-        for at in of_colour(cells, colour):
-            inflow, pull = _from_neighbours(cells, stencil, x, colour, at)
-            inflow += load(rhs, (0, at))
-            pull += load(rhs, (1, at))
-            _solve_block(stencil.nodal, at, inflow, pull, x)
+def relax(cells: Cells, stencil: Stencil, rhs: Singles, x: Singles, colour: int) -> None:
+    """Gauss-Seidel on one colour."""
+    copy_colour(cells, 1 - colour, x)
+    for at in of_colour(cells, colour):
+        inflow, pull = _from_neighbours(cells, stencil, x, colour, at)
+        inflow += load(rhs, (0, at))
+        pull += load(rhs, (1, at))
+        _solve_block(stencil.nodal, at, inflow, pull, x)
 
 
 @vectorised
@@ -129,26 +123,32 @@ def restrict(
     cells: Cells, stencil: Stencil, x: Singles, colour: int, aggregates: Indices, sums: Singles
 ) -> None:
     """Add up the residual of one colour, whose neighbours have moved by `x` since it was relaxed."""
-    copy_colour(cells, 1 - colour, x)
     for at in of_colour(cells, colour):
         inflow, pull = _from_neighbours(cells, stencil, x, colour, at)
         firsts = each_lane(inflow)
         seconds = each_lane(pull)
+        targets = aggregates[at:]
         for lane in range(len(firsts)):
-            target = aggregates[np.uint64(at + lane)]
-            sums[0, target] += firsts[lane]
-            sums[1, target] += seconds[lane]
+            sums[0, targets[lane]] += firsts[lane]
+            sums[1, targets[lane]] += seconds[lane]
 
 
 @vectorised
 def prolong(
     cells: Cells, stencil: Stencil, coarse: Singles, colour: int, aggregates: Indices, x: Singles
 ) -> None:
-    start = colour * cells.half
-    for at in range(np.uint64(start + cells.first), np.uint64(start + cells.last)):
-        source = aggregates[at]
-        x[0, at] += stencil.nodal[TRANSFER_WEIGHT, at] * coarse[0, source]
-        x[1, at] += coarse[1, source]
+    for at in of_colour(cells, colour):
+        sources = aggregates[at:]
+        weights = load(stencil.nodal, (TRANSFER_WEIGHT, at))
+        store(x, (0, at), load(x, (0, at)) + weights * _gathered(coarse[0], sources))
+        store(x, (1, at), load(x, (1, at)) + _gathered(coarse[1], sources))
+
+
+@inline
+def _gathered(values: Singles, at: Indices) -> Any:
+    low = (values[at[0]], values[at[1]], values[at[2]], values[at[3]])
+    high = (values[at[4]], values[at[5]], values[at[6]], values[at[7]])
+    return in_lanes(low + high)
 
 
 @vectorised

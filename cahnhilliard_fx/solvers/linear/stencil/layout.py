@@ -7,7 +7,7 @@ same distances, and half a sweep is one loop over contiguous memory, with no row
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -16,7 +16,7 @@ import numpy as np
 
 from cahnhilliard_fx.meshes.lattice import Lattice
 from cahnhilliard_fx.support.arrays import Indices, Singles
-from cahnhilliard_fx.support.compiling.jit import inline, vectorised
+from cahnhilliard_fx.support.compiling.jit import bound, inline, vectorised
 from cahnhilliard_fx.support.compiling.lanes import SINGLES
 from cahnhilliard_fx.support.ranks.halo import Halo
 
@@ -75,19 +75,16 @@ class Layout:
         colours = self.zeros(2)
         colours[:, self._half :] = BLACK
         known = colours.copy()
-        self.update(colours)
+        self.exchanger(colours)()
+        copy_across_seams(self.cells, colours)
         self.clashes = bool((colours != known).any())
         """Whether nodes of one colour meet, as they do at the end of an odd row."""
 
     def zeros(self, rows: int) -> Singles:
         """Rows of cells, each of which begins a cache line."""
-        return self._aligned(np.zeros(rows * self.size + _LINE, np.float32))
-
-    def unwritten(self, rows: int) -> Singles:
-        """The same, with 0 only where no kernel writes."""
-        values = self._aligned(np.empty(rows * self.size + _LINE, np.float32))
-        clear_margins(self.cells, values)
-        return values
+        spare = np.zeros(rows * self.size + _LINE, np.float32)
+        start = -(spare.ctypes.data // spare.itemsize) % _LINE
+        return spare[start : start + rows * self.size].reshape(rows, self.size)
 
     def cells_at(self, indices: Sequence[Indices]) -> Indices:
         """Of every combination of these places in the box, with x fastest. -1 is a ghost's."""
@@ -98,21 +95,20 @@ class Layout:
         number = sum((index.astype(np.int32) + 1) * stride for index, stride in terms)
         return ((number & 1) * self._half + (number >> 1) + _LINE).astype(np.uint32)
 
-    def update(self, values: Singles) -> None:
-        """Bring all the ghosts of one or two rows up to date."""
-        self.exchange(values)
-        copy_across_seams(self.cells, values)
+    def exchanger(self, values: Singles) -> Callable[[], None]:
+        """What brings the ghosts of these one or two rows up to date, where they stand for other
+        ranks' nodes."""
+        if not self._halo.shared:
+            return lambda: None
+        pack = bound(_pack, values, self._sent, self._parcel)
+        unpack = bound(_unpack, self._parcel[len(self._sent) :], self._received, values)
 
-    def exchange(self, values: Singles) -> None:
-        """Those that stand for other ranks' nodes."""
-        if self._halo.shared:
-            _pack(values, self._sent, self._parcel)
+        def exchange() -> None:
+            pack()
             self._halo.update(self._parcel)
-            _unpack(self._parcel[len(self._sent) :], self._received, values)
+            unpack()
 
-    def _aligned(self, spare: Singles) -> Singles:
-        start = -(spare.__array_interface__["data"][0] // spare.itemsize) % _LINE
-        return spare[start : start + len(spare) - _LINE].reshape(-1, self.size)
+        return exchange
 
     def _face(self, axis: int, side: int, outside: bool = False) -> Indices:
         indices = [np.arange(n) for n in self.shape]
@@ -177,14 +173,6 @@ def clear(cells: Indices, values: Singles) -> None:
     for row in range(len(values)):
         for at in cells:
             values[row, at] = 0.0
-
-
-@vectorised
-def clear_margins(cells: Cells, values: Singles) -> None:
-    for row in values:
-        row[: cells.first] = 0.0
-        row[cells.last : cells.half + cells.first] = 0.0
-        row[cells.half + cells.last :] = 0.0
 
 
 @vectorised

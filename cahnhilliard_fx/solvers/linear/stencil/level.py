@@ -1,8 +1,8 @@
 """A level of multigrid on a lattice, smoothed by red-black Gauss-Seidel."""
 
-from functools import cached_property
-
-from mpi4py import MPI
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cahnhilliard_fx.solvers.linear.stencil import kernels
 from cahnhilliard_fx.solvers.linear.stencil.coarsening import (
     Coarsening,
     Widths,
+    add_up_constants,
     add_up_edges,
     add_up_nodes,
     coarsen,
@@ -24,115 +25,136 @@ from cahnhilliard_fx.solvers.linear.stencil.kernels import (
 from cahnhilliard_fx.solvers.linear.stencil.layout import BLACK, RED, Layout, copy_across_seams
 from cahnhilliard_fx.solvers.linear.system import CURVATURE
 from cahnhilliard_fx.support.arrays import Singles
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.compiling.jit import bound
+from cahnhilliard_fx.support.ranks.parallel import add_over_ranks
+
+type Task = Callable[[], object]
+
+
+class _Transfer(NamedTuple):
+    """The level below, and the work between it and this one."""
+
+    coarse: "StencilLevel"
+    fill: list[Task]
+    restrict: list[Task]
+    prolong: list[Task]
 
 
 class StencilLevel:
-    """Its maker fills in the mass and the stiffness."""
+    """Its maker fills in the mass and the stiffness.
+
+    The arrays stay where they are, so each part of a cycle is a list of tasks that is made once.
+    """
 
     def __init__(self, layout: Layout, widths: Widths) -> None:
         self.comm = layout.comm
         self.stiffest = 0.0
         self._layout = layout
-        self._cells = layout.cells
         self._widths = widths
+        self._cells = cells = layout.cells
         axes = len(layout.shape)
-        self._stencil = Stencil(*map(layout.zeros, (NODAL_ROWS, axes, EDGE_ROWS * axes)))
-        self._summable = self._stencil.nodal
-        self._rhs = layout.zeros(2)
-        self._x = layout.zeros(2)
+        self._stencil = stencil = Stencil(*map(layout.zeros, (NODAL_ROWS, axes, EDGE_ROWS * axes)))
+        self._summable = stencil.nodal
+        self._rhs = rhs = layout.zeros(2)
+        self._x = x = layout.zeros(2)
+
+        self._exchange = layout.exchanger(x)
+        self._copy_edges = bound(copy_across_seams, cells, stencil.edges)
+        self._invert_blocks = bound(kernels.invert, cells, stencil)
+        red, black = (bound(kernels.relax, cells, stencil, rhs, x, colour) for colour in range(2))
+        self._start = [bound(kernels.begin, cells, stencil, rhs, x), self._exchange, black]
+        if layout.clashes:
+            self._start.insert(0, partial(x.fill, 0.0))
+        self._sweep = [self._exchange, red, self._exchange, black]
 
     def coarsened(self) -> "StencilLevel | None":
-        if self._below is None:
+        if (below := self._below) is None:
             return None
-        transfer, coarse = self._below
-        nodal, _, edges = coarse._stencil
-        sums = nodal[:MASS]
-        sums.fill(0.0)
-        add_up_nodes(transfer.aggregates, self._summable, sums)
-        self._total(sums, transfer)
-        # Too coarse to resolve an interface, a level would only be misled by its negative F''.
-        np.maximum(sums[CURVATURE], 0.0, out=sums[CURVATURE])
-
-        self._layout.update(self._stencil.nodal[TRANSFER_WEIGHT : TRANSFER_WEIGHT + 1])
-        edges.fill(0.0)
-        for axis, cut in enumerate(transfer.cuts):
-            add_up_edges(self._cells, self._stencil, axis, cut, edges)
-        self._total(edges, transfer)
-        coarse._invert()
-        return coarse
+        _run(below.fill)
+        below.coarse._invert()
+        return below.coarse
 
     def start(self) -> None:
-        if self._layout.clashes:
-            self._x.fill(0.0)
-        kernels.begin(self._cells, self._stencil, self._rhs, self._x)
-        self._relax(BLACK, halves=1)
+        _run(self._start)
 
     def restrict(self) -> None:
-        """Only the red cells have a residual, unless black ones meet."""
         assert self._below is not None
-        transfer, coarse = self._below
-        layout = self._layout
-        x = self._x
-        into = (transfer.aggregates, coarse._rhs)
-        coarse._rhs.fill(0.0)
-        if layout.clashes:
-            seen = x.copy()
-            layout.update(x)
-            moved = x - seen
-            kernels.restrict(self._no_seams, self._stencil, moved, BLACK, *into)
-        else:
-            layout.exchange(x)
-        kernels.restrict(self._cells, self._stencil, x, RED, *into)
-        self._total(coarse._rhs, transfer)
+        _run(self._below.restrict)
 
     def prolong(self) -> None:
-        """The red cells are relaxed next, so only other red ones could ever see their values."""
         assert self._below is not None
-        transfer, coarse = self._below
-        for colour in (RED, BLACK) if self._layout.clashes else (BLACK,):
-            kernels.prolong(
-                self._cells, self._stencil, coarse._x, colour, transfer.aggregates, self._x
-            )
+        _run(self._below.prolong)
 
     def sweep(self, count: int) -> None:
-        self._relax(RED, halves=2 * count)
-
-    def _relax(self, first: int, halves: int) -> None:
-        given = (self._cells, self._stencil, self._rhs, self._x)
-        if self.comm.size == 1:
-            kernels.relax(*given, first, halves)
-            return
-        for colour in range(first, first + halves):
-            self._layout.exchange(self._x)
-            kernels.relax(*given, colour, 1)
+        _run(count * self._sweep)
 
     def _invert(self) -> None:
-        copy_across_seams(self._cells, self._stencil.edges)
-        self.stiffest = kernels.invert(self._cells, self._stencil)
-
-    def _total(self, sums: Singles, transfer: Coarsening) -> None:
-        if transfer.gathers:
-            work["reductions"] += 1
-            self.comm.Allreduce(MPI.IN_PLACE, sums)
+        self._copy_edges()
+        self.stiffest = self._invert_blocks()
 
     @cached_property
-    def _no_seams(self) -> "kernels.Cells":
-        return self._cells._replace(copies=self._cells.copies[:0], red_copies=0)
-
-    @cached_property
-    def _below(self) -> tuple[Coarsening, "StencilLevel"] | None:
-        if (transfer := coarsen(self._layout, self._widths)) is None:
+    def _below(self) -> _Transfer | None:
+        if (coarsening := coarsen(self._layout, self._widths)) is None:
             return None
-        coarse = StencilLevel(transfer.layout, transfer.widths)
-        size = transfer.layout.size
-        mass = coarse._stencil.nodal[MASS]
-        mass[:] = np.bincount(transfer.aggregates, self._stencil.nodal[MASS], size)
-        stiffness = coarse._stencil.stiffness
-        for axis, cut in enumerate(transfer.cuts):
-            passed_on = cut.shares * self._stencil.stiffness[axis, cut.cells]
-            stiffness[axis] = np.bincount(cut.targets, passed_on, size)
-        self._total(mass, transfer)
-        self._total(stiffness, transfer)
-        copy_across_seams(coarse._cells, stiffness)
-        return transfer, coarse
+        coarse = StencilLevel(coarsening.layout, coarsening.widths)
+        add_up_constants(self._stencil, coarsening, coarse._stencil)
+        _run(self._total(coarsening, coarse._stencil.nodal[MASS], coarse._stencil.stiffness))
+        copy_across_seams(coarse._cells, coarse._stencil.stiffness)
+        parts = (self._filling, self._restricting, self._prolonging)
+        return _Transfer(coarse, *(part(coarsening, coarse) for part in parts))
+
+    def _filling(self, coarsening: Coarsening, coarse: "StencilLevel") -> list[Task]:
+        nodal, _, edges = coarse._stencil
+        sums = nodal[:MASS]
+        weights = self._stencil.nodal[TRANSFER_WEIGHT : TRANSFER_WEIGHT + 1]
+        return [
+            bound(add_up_nodes, coarsening.aggregates, self._summable, sums),
+            self._layout.exchanger(weights),
+            bound(copy_across_seams, self._cells, weights),
+            *(
+                bound(add_up_edges, self._cells, self._stencil, axis, cut, edges)
+                for axis, cut in enumerate(coarsening.cuts)
+            ),
+            *self._total(coarsening, sums, edges),
+            # Too coarse to resolve an interface, a level would only be misled by its negative F''.
+            partial(np.maximum, sums[CURVATURE], 0.0, out=sums[CURVATURE]),
+        ]
+
+    def _restricting(self, coarsening: Coarsening, coarse: "StencilLevel") -> list[Task]:
+        """Only the red cells have a residual, unless black ones meet."""
+        x = self._x
+        level = (self._cells, self._stencil)
+        into = (coarsening.aggregates, coarse._rhs)
+        tasks: list[Task] = [self._exchange, bound(copy_across_seams, self._cells, x)]
+        if self._layout.clashes:
+            moved = self._layout.zeros(2)
+            tasks = [
+                partial(np.copyto, moved, x),
+                *tasks,
+                partial(np.subtract, x, moved, out=moved),
+                bound(kernels.restrict, *level, moved, BLACK, *into),
+            ]
+        return [
+            partial(coarse._rhs.fill, 0.0),
+            *tasks,
+            bound(kernels.restrict, *level, x, RED, *into),
+            *self._total(coarsening, coarse._rhs),
+        ]
+
+    def _prolonging(self, coarsening: Coarsening, coarse: "StencilLevel") -> list[Task]:
+        """The red cells are relaxed next, so only other red ones could ever see their values."""
+        level = (self._cells, self._stencil)
+        return [
+            bound(kernels.prolong, *level, coarse._x, colour, coarsening.aggregates, self._x)
+            for colour in ((RED, BLACK) if self._layout.clashes else (BLACK,))
+        ]
+
+    def _total(self, coarsening: Coarsening, *sums: Singles) -> list[Task]:
+        """Add the other ranks' shares, if every rank has the whole of the level below."""
+        gathers = coarsening.layout.comm.size < self.comm.size
+        return [partial(add_over_ranks, self.comm, each) for each in sums if gathers]
+
+
+def _run(tasks: list[Task]) -> None:
+    for task in tasks:
+        task()

@@ -1,6 +1,6 @@
 """Between the graph's arrays of doubles and a stencil's rows of singles."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,11 +25,9 @@ _RUN = 2 * DOUBLES
 """Entries that go together, which are four cells of each colour."""
 
 
-class Route(NamedTuple):
-    runs: Indices
-    """For each: its first entry, that entry's cell, and the next one's."""
-    singles: Indices
-    """For each of the other entries: it, its cell, and for an edge which end is the lower."""
+type Route = tuple[Indices, Indices]
+"""The runs: for each, its first entry, that entry's cell, and the next one's. Then the single
+entries: each with its cell, and for an edge with which of its ends is the lower."""
 
 
 def to_nodes(layout: Layout) -> Route:
@@ -55,7 +53,7 @@ def to_edges(graph: Graph, layout: Layout) -> list[Route]:
     for (start, _, length), rise in zip(edges.bands, rises, strict=True):
         runs, singles = _in_rows(layout, start, length)
         # The loose edges come last, since some take the cells of the band's blanks.
-        routes.append(Route(runs, np.concatenate([singles, loose[rise != 0]])))
+        routes.append((runs, np.concatenate([singles, loose[rise != 0]])))
     return routes
 
 
@@ -71,7 +69,7 @@ def _in_rows(layout: Layout, start: int, count: int) -> Route:
     rest = np.flatnonzero(is_left)
     runs = np.column_stack([start + heads, cells[heads], cells[heads + 1]])
     singles = np.column_stack([start + rest, cells[rest], np.zeros_like(rest)])
-    return Route(runs.astype(np.uint32), singles.astype(np.uint32))
+    return runs.astype(np.uint32), singles.astype(np.uint32)
 
 
 @inline
@@ -83,22 +81,24 @@ def _deal(out: Singles, run: Indices, low: Any, high: Any) -> None:
 
 @vectorised
 def take(route: Route, values: Floats, scale: float, out: Singles) -> None:
-    for run in route.runs:
+    runs, singles = route
+    for run in runs:
         low = flushed(scale * load(values, run[0]))
         high = flushed(scale * load(values, run[0] + DOUBLES))
         _deal(out, run, low, high)
-    for entry, cell, _ in route.singles:
+    for entry, cell, _ in singles:
         out[cell] = flushed(scale * values[entry])
 
 
 @vectorised
 def give(route: Route, values: Singles, scale: float, out: Floats) -> None:
     """The other way."""
-    for entry, even, odd in route.runs:
+    runs, singles = route
+    for entry, even, odd in runs:
         low, high = zipped(load_widened(values, even), load_widened(values, odd))
         store(out, entry, scale * low)
         store(out, entry + DOUBLES, scale * high)
-    for entry, cell, _ in route.singles:
+    for entry, cell, _ in singles:
         out[entry] = scale * values[cell]
 
 
@@ -107,7 +107,8 @@ def take_edges(
     route: Route, conductance: Floats, drains: Floats, least_drain: float, out: Singles
 ) -> None:
     """`drains` is flat, and `out` has the rows of one axis."""
-    for run in route.runs:
+    runs, singles = route
+    for run in runs:
         e = np.int64(run[0])
         _deal(
             out[CONDUCTANCE],
@@ -119,7 +120,7 @@ def take_edges(
         next_lower, next_upper = _drains_from(drains, e + DOUBLES, least_drain)
         _deal(out[LOWER_DRAIN], run, lower, next_lower)
         _deal(out[UPPER_DRAIN], run, upper, next_upper)
-    for entry, cell, lower_end in route.singles:
+    for entry, cell, lower_end in singles:
         out[CONDUCTANCE, cell] = conductance[entry] + TINY
         out[LOWER_DRAIN, cell] = larger(drains[2 * entry + lower_end], least_drain)
         out[UPPER_DRAIN, cell] = larger(drains[2 * entry + 1 - lower_end], least_drain)
