@@ -106,7 +106,6 @@ class AdaptiveSteps:
         self._growth = GrowthLimit(problem)
         self._round_off = RoundOffWatch(problem)
         self._memory = _Memory(dt, problem.scheme.epsilon)
-        self._still = Motion.still(problem.graph.size)
         self.restart()
 
     @property
@@ -119,15 +118,14 @@ class AdaptiveSteps:
 
     @property
     def trends(self) -> list[Floats]:
-        return list(self._motion[:3]) if self._motion.is_known else []
+        return [values for values in self._motion if values is not None]
 
     @trends.setter
     def trends(self, saved: list[Floats]) -> None:
-        """Format 2 has the rate alone."""
-        self._motion = Motion(*saved, *self._still[len(saved) : 3])
+        self._motion = Motion(*saved)
 
     def restart(self) -> None:
-        self._motion = self._still
+        self._motion = Motion()
         self._memory.fresh = True
 
     def advance(self, now: Moment, target: float) -> Moment:
@@ -227,7 +225,8 @@ class AdaptiveSteps:
         elif self._is_spell_outdated(now, after):
             memory.spell = self._growth.at_start(after)
         motion = attempt.trend.motion
-        self._motion = motion if self._norm.is_significant(motion.rate, after) else self._still
+        is_real = motion.rate is not None and self._norm.is_significant(motion.rate, after)
+        self._motion = motion if is_real else Motion()
         return after
 
     def _lookahead(self, start: float, phase: Floats) -> Lookahead:
@@ -255,7 +254,7 @@ class AdaptiveSteps:
         if memory.dt is None or memory.dt > _FAR_TOO_LARGE * estimate:
             at_most = _FIRST_SHARE * (target - now.time) if memory.fresh else math.inf
             memory.dt = self._ladder.rung(min(estimate, at_most))
-            self._motion = self._still
+            self._motion = Motion()
         memory.leaping = self._walls_jump(now)
         if memory.leaping:
             memory.dt = self._ladder.rung(min(memory.dt, _LEAP_SHARE * estimate))

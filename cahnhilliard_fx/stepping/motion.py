@@ -4,29 +4,79 @@ A guess along a straight line is off by about the step's error estimate, which t
 iterations to mend and confirm. Along a parabola, one is often enough.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.physics.phase import Ends, difference, guessed
+from cahnhilliard_fx.physics.phase import Ends, difference, extrapolated, guessed
+from cahnhilliard_fx.schemes.problem import Moment, Problem
+from cahnhilliard_fx.solvers.step import Guess, Solution
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger, smaller
-from cahnhilliard_fx.support.compiling.jit import inline, kernel
+from cahnhilliard_fx.support.compiling.jit import inline, kernel, reduction
+from cahnhilliard_fx.support.ranks.parallel import reduce
+
+_SMOOTH = 0.25
+"""nu is followed while a straight line misses by less than this share of its change, in the square.
+Otherwise the change is mostly the solver's error, which extrapolating would feed."""
 
 
 class Motion(NamedTuple):
-    """At the nodes."""
+    """At the nodes. Each is known only if those before it are."""
 
-    rate: Floats
-    acceleration: Floats
+    rate: Floats | None = None
+    acceleration: Floats | None = None
     """Of s."""
-    nu_rate: Floats
-    is_known: bool = True
+    nu_rate: Floats | None = None
 
-    @classmethod
-    def still(cls, size: int) -> Self:
-        zeros = np.zeros(size)
-        return cls(zeros, zeros, zeros, is_known=False)
+
+class Guesses:
+    """For two stages of one length `dt`, whose ends are `reach` times that apart."""
+
+    def __init__(self, problem: Problem, reach: float) -> None:
+        self._ends = problem.equation.ends
+        self._graph = problem.graph
+        self._held = problem.forcing.held
+        self._is_nu_nodal = problem.forms.mu_space is problem.forms.space
+        self._reach = reach
+
+    def first(self, now: Moment, motion: Motion, dt: float) -> Guess:
+        rate, acceleration, nu_rate = motion
+        phase = now.phase
+        if rate is not None and acceleration is not None:
+            phase = _first_stage(phase, rate, acceleration, dt, self._ends)
+        elif rate is not None:
+            phase = extrapolated(phase, dt * rate, self._ends)
+        return Guess(phase, now.nu if nu_rate is None else _blend(1.0, now.nu, dt, nu_rate))
+
+    def second(
+        self, now: Moment, motion: Motion, dt: float, stage: Solution, change: Floats, ahead: Floats
+    ) -> Guess:
+        """The first `stage` made this `change`, and the second starts from so far `ahead` of it."""
+        reach = self._reach
+        if motion.rate is None:
+            return Guess(extrapolated(stage.phase, ahead + change, self._ends), stage.nu)
+        phase = _second_stage(stage.phase, ahead, change, motion.rate, dt, reach, self._ends)
+        if motion.nu_rate is None:
+            return Guess(phase, stage.nu)
+        return Guess(phase, _blend(1.0 + reach, stage.nu, -reach, now.nu))
+
+    def motion(
+        self, now: Moment, dt: float, stage: Solution, change: Floats, base: Floats, last: Solution
+    ) -> Motion:
+        """At the end of the `last` stage, which started from `base`. Collective."""
+        between = self._reach * dt
+        rate, acceleration = _rates_at_end(last.phase, base, change, dt, between)
+        self._held.exclude(rate)
+        self._held.exclude(acceleration)
+        if not self._is_nu_nodal:
+            return Motion(rate, acceleration)
+        graph = self._graph
+        misses = _misses(now.nu, stage.nu, last.nu, self._reach, graph.owned)
+        missed, moved = reduce(graph.comm, misses)
+        if missed >= _SMOOTH * moved:
+            return Motion(rate, acceleration)
+        return Motion(rate, acceleration, _blend(1.0 / between, last.nu, -1.0 / between, stage.nu))
 
 
 @inline
@@ -37,7 +87,9 @@ def _bend(curved: float, straight: float) -> float:
 
 
 @kernel
-def first_stage(phase: Floats, rate: Floats, acceleration: Floats, dt: float, ends: Ends) -> Floats:
+def _first_stage(
+    phase: Floats, rate: Floats, acceleration: Floats, dt: float, ends: Ends
+) -> Floats:
     """An implicit step takes the rate that it will have at its end."""
     pairs = phase.ravel()
     out = np.empty(len(pairs))
@@ -48,26 +100,21 @@ def first_stage(phase: Floats, rate: Floats, acceleration: Floats, dt: float, en
 
 
 @kernel
-def second_stage(
+def _second_stage(
     stage: Floats, ahead: Floats, change: Floats, rate: Floats, dt: float, reach: float, ends: Ends
 ) -> Floats:
-    """Its base lies `ahead` of the first `stage`, which has made this `change` in a time `dt`,
-    starting at that `rate`. It ends `reach` times that time later."""
     pairs = stage.ravel()
     out = np.empty(len(pairs))
     for i in range(len(rate)):
-        more = reach * (change[i] - dt * rate[i])
-        total = ahead[i] + change[i] + _bend(more, change[i])
+        total = ahead[i] + change[i] + _bend(reach * (change[i] - dt * rate[i]), change[i])
         out[2 * i], out[2 * i + 1] = guessed(pairs[2 * i], pairs[2 * i + 1], total, ends)
     return out.reshape(stage.shape)
 
 
 @kernel
-def rates_at_end(
+def _rates_at_end(
     last: Floats, base: Floats, change: Floats, dt: float, between: float
 ) -> tuple[Floats, Floats]:
-    """The rate and the acceleration, from two stages of length `dt` that end so far apart. The
-    first made this `change`, and the second went from `base` to `last`."""
     a = last.ravel()
     b = base.ravel()
     rate = np.empty(len(change))
@@ -78,3 +125,25 @@ def rates_at_end(
         rate[i] = per_dt * difference(a[2 * i], a[2 * i + 1], b[2 * i], b[2 * i + 1])
         acceleration[i] = per_between * (rate[i] - per_dt * change[i])
     return rate, acceleration
+
+
+@reduction
+def _misses(
+    start: Floats, middle: Floats, end: Floats, reach: float, count: int
+) -> tuple[float, float]:
+    """The sums of squares of the end's distance from the line through the others, and from the
+    middle."""
+    missed = moved = 0.0
+    for i in range(count):
+        change = end[i] - middle[i]
+        missed += (change - reach * (middle[i] - start[i])) ** 2
+        moved += change**2
+    return missed, moved
+
+
+@kernel
+def _blend(share: float, values: Floats, other_share: float, others: Floats) -> Floats:
+    out = np.empty(len(values))
+    for i in range(len(out)):
+        out[i] = share * values[i] + other_share * others[i]
+    return out

@@ -8,12 +8,15 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cahnhilliard_fx.physics.phase import differences, shifted
+import numpy as np
+
+from cahnhilliard_fx.physics.phase import difference, differences, shifted
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.solvers.step import Guess, Solution, Step
 from cahnhilliard_fx.stepping.limiter import Limiter
-from cahnhilliard_fx.stepping.motion import Motion, first_stage, rates_at_end, second_stage
+from cahnhilliard_fx.stepping.motion import Guesses, Motion
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.compiling.jit import kernel
 
 _GAMMA = 1.0 - math.sqrt(0.5)
 _REACH = 1.0 / _GAMMA - 1.0
@@ -39,7 +42,7 @@ class Sdirk:
         self._forcing = problem.forcing
         self._exact = any(forms.exact)
         self._tolerance = tolerance
-        self._nodal_nu = forms.mu_space is forms.space
+        self._guesses = Guesses(problem, _REACH)
         self._limiter = None
         if self._exact:
             self._limiter = Limiter(problem.equations, forms.exact, 0.0)
@@ -52,33 +55,23 @@ class Sdirk:
         """The `whole` step from `now`, where the solution has about this `motion`."""
         part = _GAMMA * whole.dt
         first = whole._replace(dt=part, time=now.time + part, split=False)
-        phase = first_stage(now.phase, motion.rate, motion.acceleration, part, self._ends)
-        nu = now.nu + part * motion.nu_rate if self._nodal_nu else now.nu
-        stage = solve(first, Guess(phase, nu))
+        stage = solve(first, self._guesses.first(now, motion, part))
         change = differences(stage.phase, now.phase)
 
-        ahead = (1.0 / _GAMMA - 2.0) * change
+        ahead = (_REACH - 1.0) * change
         withheld = 0.0
         if self._limiter:
             enough = self._stages_error(whole)
             ahead, withheld = self._limiter.limited(stage, ahead, whole.dt - 2.0 * part, enough)
-        blend = ((2.0 - 1.0 / _GAMMA, now.phase), (_REACH, stage.phase))
-        second = first._replace(
-            base=shifted(stage.phase, ahead), time=whole.time, blend=blend, follows_one_like_it=True
-        )
-        reach = _REACH if motion.is_known else 0.0
-        phase = second_stage(stage.phase, ahead, change, motion.rate, part, reach, self._ends)
-        nu = stage.nu + reach * (stage.nu - now.nu)
-        last = solve(second, Guess(phase, nu))
+        base = shifted(stage.phase, ahead)
+        blend = ((1.0 - _REACH, now.phase), (_REACH, stage.phase))
+        second = first._replace(base=base, time=whole.time, blend=blend, follows_one_like_it=True)
+        last = solve(second, self._guesses.second(now, motion, part, stage, change, ahead))
 
         supplied = _REACH * stage.supplied - withheld + last.supplied
-        between = whole.dt - part
-        estimate = differences(last.phase, now.phase) - change / _GAMMA
-        rate, acceleration = rates_at_end(last.phase, second.base, change, part, between)
-        nu_rate = (last.nu - stage.nu) * (1.0 / between) if self._nodal_nu else motion.nu_rate
-        for values in (estimate, rate, acceleration):
-            self._forcing.held.exclude(values)
-        motion = Motion(rate, acceleration, nu_rate)
+        estimate = _beyond(last.phase.ravel(), now.phase.ravel(), change, 1.0 / _GAMMA)
+        self._forcing.held.exclude(estimate)
+        motion = self._guesses.motion(now, part, stage, change, base, last)
         return SecondOrder(last._replace(supplied=supplied), estimate, motion)
 
     def _stages_error(self, step: Step) -> float:
@@ -88,3 +81,13 @@ class Sdirk:
         if step.accuracy:
             return _SHARE_OF_ACCURACY * step.accuracy
         return _SHARE_OF_TOLERANCE * self._tolerance
+
+
+@kernel
+def _beyond(end: Floats, start: Floats, change: Floats, times: float) -> Floats:
+    """How far one flat phase lies beyond where so many `times` a change takes another."""
+    out = np.empty(len(change))
+    for i in range(len(out)):
+        moved = difference(end[2 * i], end[2 * i + 1], start[2 * i], start[2 * i + 1])
+        out[i] = moved - times * change[i]
+    return out
