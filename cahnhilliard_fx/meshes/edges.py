@@ -22,22 +22,26 @@ from cahnhilliard_fx.support.compiling.access import (
     unzipped,
     zipped,
 )
-from cahnhilliard_fx.support.compiling.jit import inline, named_after, vectorised
+from cahnhilliard_fx.support.compiling.jit import inline, kernel, named_after, vectorised
 from cahnhilliard_fx.support.compiling.lanes import DOUBLES
 
-START, STRIDE, LENGTH = range(3)
+type Band = tuple[int, int, int]
+"""Where it starts among the edges, its stride, and its length, which is a multiple of four."""
+
+_AXES = 3
+_NO_BAND = (0, 0, 0)
 
 
 class Edges(NamedTuple):
     pairs: Indices
     """The (n, 2) ends of all the edges, band by band and then the loose ones."""
-    bands: Indices
-    """A row for each: its START among the edges, its STRIDE, and its LENGTH, in whole fours."""
+    bands: tuple[Band, ...]
+    """Always three, some of which may be empty, so that one kernel serves every mesh."""
     first_loose: int
 
 
 def loose(pairs: Indices) -> Edges:
-    return Edges(np.ascontiguousarray(pairs, np.uint32), np.empty((0, 3), np.int64), 0)
+    return Edges(np.ascontiguousarray(pairs, np.uint32), (_NO_BAND,) * _AXES, 0)
 
 
 def banded(pairs: Indices, weights: Floats, shape: tuple[int, ...]) -> tuple[Edges, Floats]:
@@ -60,8 +64,31 @@ def banded(pairs: Indices, weights: Floats, shape: tuple[int, ...]) -> tuple[Edg
     listed[places] = pairs
     spread = np.zeros(len(listed))
     spread[places] = weights
-    bands = np.column_stack([starts[:-1], strides, lengths]).astype(np.int64)
-    return Edges(listed, bands, int(starts[-1])), spread
+    bands = [*zip(starts.tolist(), strides.tolist(), lengths.tolist(), strict=False)]
+    bands += [_NO_BAND] * (_AXES - len(bands))
+    return Edges(listed, tuple(bands), int(starts[-1])), spread
+
+
+@kernel
+def ends_at(edges: Edges, nodes: Indices, count: int) -> Indices:
+    """Every edge at these few of the `count` nodes, and which of its ends is there."""
+    is_wanted = np.zeros(count, np.bool_)
+    found = []
+    for i in nodes:
+        is_wanted[i] = True
+        for start, stride, length in edges.bands:
+            for end, place in enumerate((i, i - stride)):
+                e = start + place
+                if 0 <= place < length and edges.pairs[e, 0] != edges.pairs[e, 1]:
+                    found.append((e, end))
+    for e in range(edges.first_loose, len(edges.pairs)):
+        for end in range(2):
+            if is_wanted[edges.pairs[np.uint64(e), end]]:
+                found.append((e, end))
+    ends = np.empty((len(found), 2), np.int64)
+    for k, (e, end) in enumerate(found):
+        ends[k, 0], ends[k, 1] = e, end
+    return ends
 
 
 class Four(NamedTuple):

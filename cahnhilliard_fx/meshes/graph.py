@@ -93,7 +93,7 @@ class Graph:
 
     @cached_property
     def lengths(self) -> Singles:
-        """Of the edges."""
+        """Of the edges. A blank leads nowhere, and so is infinitely long."""
         return _lengths(self.edges, self.positions, self.periods)
 
     def middle(self, edges: Indices) -> Floats:
@@ -138,5 +138,5 @@ def _lengths(edges: Indices, x: Floats, periods: Floats) -> Singles:
         for axis, period in enumerate(periods):
             step = abs(x[edges[e, 1], axis] - x[edges[e, 0], axis])
             square += (min(step, period - step) if period else step) ** 2
-        lengths[e] = np.sqrt(square)
+        lengths[e] = np.sqrt(square) if edges[e, 0] != edges[e, 1] else np.inf
     return lengths

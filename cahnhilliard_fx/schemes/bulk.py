@@ -10,6 +10,7 @@ from dolfinx import fem, la
 
 from cahnhilliard_fx.meshes.geometry import cell_volumes
 from cahnhilliard_fx.meshes.graph import owned_entries
+from cahnhilliard_fx.meshes.sums import integral
 from cahnhilliard_fx.schemes.forms import Forms
 from cahnhilliard_fx.support.arrays import Entries, Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
@@ -45,7 +46,7 @@ class _Lumped:
 
     def energy(self, phase: Floats) -> float:
         owned = self._graph.owned
-        return float((self._graph.mass[:owned] * self._density.values(phase[:owned])).sum())
+        return integral(self._graph.mass[:owned], self._density.values(phase[:owned]))
 
     def force(self, phase: Floats, lagged: Floats | None) -> Floats:
         return self._density.slopes(phase, lagged)

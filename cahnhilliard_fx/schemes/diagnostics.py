@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.sums import squared_drops
+from cahnhilliard_fx.meshes.sums import BLOCK, squared_drops
 from cahnhilliard_fx.physics.phase import Ends, first_column
 from cahnhilliard_fx.schemes.bulk import Bulk
 from cahnhilliard_fx.schemes.forms import Forms
@@ -13,9 +13,6 @@ from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger, running_max
 from cahnhilliard_fx.support.compiling.jit import reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
-
-_BLOCK = 1024
-"""Sums go block by block, which keeps their round-off near 1e-16 on any mesh."""
 
 
 class Measures(NamedTuple):
@@ -92,13 +89,13 @@ def _totals(
 ) -> tuple[float, ...]:
     sums = np.zeros(6)
     below = above = -1e300
-    for start in range(0, len(entropies), _BLOCK):
+    for start in range(0, len(entropies), BLOCK):
         s = pairs[2 * start :]
         m = mass[start:]
         g = squares[start:]
         h = entropies[start:]
         amount = entropy = gradient = variation = second = fourth = 0.0
-        for i in range(min(_BLOCK, len(h))):
+        for i in range(min(BLOCK, len(h))):
             amount += m[i] * s[2 * i]
             entropy += m[i] * h[i]
             gradient += 0.5 * g[i]  # each edge is counted at both ends

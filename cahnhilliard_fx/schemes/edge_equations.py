@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from cahnhilliard_fx.meshes.edges import Four, drop_along, on_edges, over_edges, put
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.meshes.sums import laplacian
 from cahnhilliard_fx.physics.phase import first_column
@@ -36,7 +37,8 @@ class Units:
         self.masses = graph.mass / self.mass
         self.owned_masses = self.masses[: graph.owned]
         self.masses_per_nu = self.owned_masses / self.nu
-        self.no_leak = np.zeros(graph.owned)
+        self.minus_per_mass = -1.0 / self.owned_masses
+        self.zeros = np.zeros(graph.owned)
         self.stiffness = kappa / (self.mass * self.nu) * graph.weights
 
 
@@ -64,7 +66,6 @@ class EdgeEquations:
         stiff = self.equation.kappa * self.graph.diagonal * self.inverse_mass
         self.response = 1.25 * stiff + self.curvature
         """About how much the differences of nu round a node change with its s."""
-        self.compliance = 1.0 / self.response
         self.units = Units(self.graph, self.equation.kappa, self.response)
         rates = self.graph.diagonal * self.inverse_mass * self.response
         (fastest,) = reduce(self.graph.comm, maxima=[rates.max(initial=0.0)])
@@ -107,9 +108,9 @@ class EdgeEquations:
 
     def fluxes(self, phase: Floats, nu: Floats) -> Floats:
         """The rate at which s passes along each edge, from its first end to its second."""
-        i, j = self.graph.edges.T
-        diffusive = self.conductances(phase, nu) * (nu.take(i) - nu.take(j))
-        return diffusive + self.forcing.fluxes(phase)
+        fluxes = self.conductances(phase, nu)
+        _times_drops(self.graph.packed, nu, fluxes)
+        return fluxes + self.forcing.fluxes(phase) if self.forcing.terms else fluxes
 
     def rates(self, phase: Floats) -> Floats:
         """ds/dt at the owned nodes, were the walls to take their values at once."""
@@ -123,6 +124,11 @@ class EdgeEquations:
         if gains := forcing.gains(phase):
             lost -= gains.values
         return -self.inverse_mass[: graph.owned] * lost
+
+
+@over_edges
+def _times_drops(four: Four, nu: Floats, values: Floats) -> None:
+    put(four, values, on_edges(four, values) * drop_along(four, nu))
 
 
 @kernel

@@ -18,7 +18,7 @@ _CANCELLED = 1e-14
 """A net supply this small beside its terms is their round-off. Kept, it would slowly fill or drain
 a domain whose walls take just what they give."""
 _ULP = 1e-16
-_MOST_SHED = 0.5
+MOST_SHED = 0.5
 """Of the capacity, at once. That keeps every node within the ends."""
 
 
@@ -92,13 +92,13 @@ class MassBalance:
         capacity = totals.capacity + totals.feedback
         if abs(excess) <= _NEGLIGIBLE * capacity * may_leave_some:
             return True
-        if abs(excess) < _MOST_SHED * capacity:
+        if abs(excess) < MOST_SHED * capacity:
             _remove(phase.ravel(), excess / capacity, self._ends)
             self.supplied += totals.feedback * excess / capacity
         elif abs(excess) <= _NEGLIGIBLE * totals.turnover + self._rounding:
             self.supplied += excess  # it is the rates' round-off
         else:
-            _remove(phase.ravel(), math.copysign(_MOST_SHED, excess), self._ends)
+            _remove(phase.ravel(), math.copysign(MOST_SHED, excess), self._ends)
             return False
         self._excess = 0.0
         return True

@@ -42,6 +42,8 @@ class Guess(NamedTuple):
     nu: Floats
     stale: bool = False
     """Whether `nu` belongs to an earlier phase than this, so that it is better taken from s."""
+    spare: bool = False
+    """Whether the solver may work in this phase, and not in a copy."""
 
 
 class Solution(NamedTuple):
@@ -62,7 +64,7 @@ class NotConverged(Exception):
 
 
 class StepSolver(Protocol):
-    """Both methods leave their arguments as they were, and raise NotConverged on every rank."""
+    """Both methods leave their arguments as they were, but for a spare guess, and raise NotConverged on every rank."""
 
     iterations: int
     """A running count, failed attempts included."""

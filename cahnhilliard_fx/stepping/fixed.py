@@ -87,7 +87,9 @@ class FixedSteps:
     def _solve(self, step: Step, nu: Floats) -> Solution:
         try:
             guess = self._predictor.guess(step.base, step.dt / self._dt)
-            solution = self._solver.solve(step, Guess(guess, self._walls.guess(nu), stale=True))
+            solution = self._solver.solve(
+                step, Guess(guess, self._walls.guess(nu), stale=True, spare=guess is not step.base)
+            )
         except NotConverged:
             solution = self._solver.rescue(step, nu)
         if step.dt == self._dt:

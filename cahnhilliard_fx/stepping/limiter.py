@@ -1,24 +1,43 @@
 """Keeping the explicit part of a second-order step from carrying a node past a pure phase.
 
 This is Zalesak's flux correction (J. Comput. Phys. 31, 1979), repeated until no node is left over.
+Few nodes overshoot, so a pass visits only their edges.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.physics.phase import Ends, freedoms, shifted
+from cahnhilliard_fx.meshes.edges import ends_at
+from cahnhilliard_fx.physics.phase import Ends, freedom
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
+from cahnhilliard_fx.solvers.balance import MOST_SHED
 from cahnhilliard_fx.solvers.step import Solution
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import larger
-from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.compiling.jit import inline, kernel, reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _MOST_PASSES = 20
 """Turning down one node's inflow may overdraw the next, so a pass reaches one edge further."""
-_MOST_SHED = 0.5
-"""Of each node's distance from the ends, which keeps it within them."""
+
+
+class _Overshoots(NamedTuple):
+    nodes: Indices
+    masses: Floats
+    """By which each would pass 0, and pass 1."""
+    rms: float
+
+
+class _Transfers(NamedTuple):
+    """The masses that make up a change."""
+
+    flux: Floats
+    supply: Floats
+    """Empty if there is none."""
+    inverse_mass: Floats
+    """0 at an opening, where what a wall may not pass on stays outside."""
 
 
 class Limiter:
@@ -32,98 +51,167 @@ class Limiter:
         self._ends = ends
         self._slack = slack
 
-    def limited(
-        self, stage: Solution, change: Floats, duration: float, enough: float
-    ) -> tuple[Floats, float]:
-        """`change` is the stage's rates kept up for `duration`. Returns what may be had of it, and
-        the supply that is withheld. The root mean square overshoot need not fall under `enough`."""
+    def limit(self, stage: Solution, change: Floats, duration: float, enough: float) -> float:
+        """`change` is the stage's rates kept up for `duration`. It is cut down to what may be had,
+        and the supply that is withheld is returned. The root mean square overshoot need not fall
+        under `enough`."""
         graph = self._graph
-        forcing = self._forcing
-        flux = None
+        transfers = None
         withheld = 0.0
-        counted = graph.mass[: graph.owned].copy()
-        forcing.held.exclude(counted)
+        counted = graph.mass[: graph.owned]
+        if self._forcing.held:
+            counted = counted.copy()
+            self._forcing.held.exclude(counted)
         for _ in range(_MOST_PASSES):
-            overshoots, squares = _overshoots(stage.phase, change, counted, self._ends, self._slack)
-            left = math.sqrt(reduce(graph.comm, [squares])[0] / graph.volume)
-            if left <= max(enough, self._slack):
+            over = self._overshoots(stage.phase, change, counted)
+            if over.rms <= max(enough, self._slack):
                 break
-            if flux is None:
-                flux = duration * self._equations.fluxes(stage.phase, graph.extend(stage.nu))
-                rates = forcing.supply(stage.phase)
-                supply = duration * rates.values if rates else np.zeros(0)
-                openings = forcing.openings()
-            cuts = _cuts(graph.edges, flux, supply, overshoots)
-            graph.update_ghosts(cuts)
-            gain, held = _hold_back(graph.edges, flux, supply, cuts)
-            held += gain[openings].sum()  # what a wall may not pass on stays outside
-            gain[openings] = 0.0
-            change = change + gain / graph.mass
-            withheld = withheld + held
-        if 0.0 < left <= enough:
-            change = self._settled(stage.phase, change, overshoots, counted)
-        if flux is not None or left:
+            transfers = transfers or self._transfers(stage, duration)
+            withheld += self._cut(over, transfers, change)
+        if 0.0 < over.rms <= enough:
+            self._settle(stage.phase, change, over, counted)
+        if transfers or over.rms:
             graph.update_ghosts(change)
-            withheld = reduce(graph.comm, [withheld])[0] if forcing.terms else 0.0
-        return change, withheld
+        return reduce(graph.comm, [withheld])[0] if transfers and self._forcing.terms else 0.0
 
-    def _settled(self, phase: Floats, change: Floats, overshoots: Floats, mass: Floats) -> Floats:
+    def _overshoots(self, phase: Floats, change: Floats, mass: Floats) -> _Overshoots:
+        graph = self._graph
+        given = (phase.ravel(), change, self._ends, self._slack)
+        nodes = np.flatnonzero(_passes_an_end(mass, *given))
+        masses, squares = _overshoots_at(nodes, mass, *given)
+        return _Overshoots(
+            nodes, masses, math.sqrt(reduce(graph.comm, [squares])[0] / graph.volume)
+        )
+
+    def _transfers(self, stage: Solution, duration: float) -> _Transfers:
+        flux = duration * self._equations.fluxes(stage.phase, self._graph.extend(stage.nu))
+        rates = self._forcing.supply(stage.phase)
+        inverse_mass = self._equations.inverse_mass.copy()
+        inverse_mass[self._forcing.openings()] = 0.0
+        return _Transfers(flux, duration * rates.values if rates else np.zeros(0), inverse_mass)
+
+    def _cut(self, over: _Overshoots, transfers: _Transfers, change: Floats) -> float:
+        """One pass. Returns the supply that this rank withholds."""
+        graph = self._graph
+        flux, supply, _ = transfers
+        cuts = np.zeros((graph.size, 2))
+        ends = ends_at(graph.packed, over.nodes, graph.size)
+        _find_cuts(graph.edges, ends, flux, supply, over.nodes, over.masses, cuts)
+        nodes = over.nodes
+        if graph.halo.shared:
+            graph.update_ghosts(cuts)
+            nodes = np.append(nodes, graph.owned + np.flatnonzero(cuts[graph.owned :].any(axis=1)))
+            ends = ends_at(graph.packed, nodes, graph.size)
+        return _hold_back(graph.edges, ends, over.nodes, cuts, *transfers, change)
+
+    def _settle(self, phase: Floats, change: Floats, over: _Overshoots, mass: Floats) -> None:
         """What is left is the stage's own error, which no flux carries. A start outside the bounds
         has no solution within them, so those nodes stop short and the rest make up the mass."""
-        owed = overshoots[:, 0] - overshoots[:, 1]
-        change = change + owed / self._graph.mass
-        room = freedoms(shifted(phase, change), self._ends)[: len(mass)] * (mass > 0)
-        total, capacity = reduce(self._graph.comm, [owed.sum(), mass @ room])
-        if abs(total) >= _MOST_SHED * capacity:
-            return change - owed / self._graph.mass
-        change[: len(mass)] -= total / capacity * room
-        return change
+        owed = over.masses[:, 0] - over.masses[:, 1]
+        before = change[over.nodes]
+        change[over.nodes] += owed / mass[over.nodes]
+        room, capacity = _room(phase.ravel(), change, mass, self._ends)
+        total, capacity = reduce(self._graph.comm, [owed.sum(), capacity])
+        if abs(total) >= MOST_SHED * capacity:
+            change[over.nodes] = before
+            return
+        room *= total / capacity
+        change[: len(mass)] -= room
+
+
+@inline
+def _past(pairs: Floats, change: Floats, i: int, ends: Ends, slack: float) -> tuple[float, float]:
+    """How far the node would pass 0, and pass 1."""
+    below = larger(-change[i] - larger(pairs[2 * i], 0.0) - slack, 0.0)
+    above = larger(change[i] - larger(pairs[2 * i + 1], 0.0) - slack, 0.0)
+    return below * ends[0], above * ends[1]
 
 
 @kernel
-def _overshoots(
-    phase: Floats, change: Floats, mass: Floats, ends: Ends, slack: float
-) -> tuple[Floats, float]:
-    """The mass by which each node would pass 0, and pass 1; and the integral of the squares."""
-    overshoots = np.zeros_like(phase)
-    squares = 0.0
+def _passes_an_end(
+    mass: Floats, pairs: Floats, change: Floats, ends: Ends, slack: float
+) -> np.ndarray:
+    passes = np.empty(len(mass), np.bool_)
     for i in range(len(mass)):
-        below = larger(-change[i] - larger(phase[i, 0], 0.0) - slack, 0.0) * ends[0]
-        above = larger(change[i] - larger(phase[i, 1], 0.0) - slack, 0.0) * ends[1]
-        overshoots[i, 0], overshoots[i, 1] = mass[i] * below, mass[i] * above
+        below, above = _past(pairs, change, i, ends, slack)
+        passes[i] = mass[i] * (below + above) > 0.0
+    return passes
+
+
+@kernel
+def _overshoots_at(
+    nodes: Indices, mass: Floats, pairs: Floats, change: Floats, ends: Ends, slack: float
+) -> tuple[Floats, float]:
+    """And the integral of their squares."""
+    masses = np.empty((len(nodes), 2))
+    squares = 0.0
+    for k, i in enumerate(nodes):
+        below, above = _past(pairs, change, i, ends, slack)
+        masses[k, 0], masses[k, 1] = mass[i] * below, mass[i] * above
         squares += mass[i] * (below + above) ** 2
-    return overshoots, squares
+    return masses, squares
 
 
 @kernel
-def _cuts(edges: Indices, flux: Floats, supply: Floats, overshoots: Floats) -> Floats:
+def _find_cuts(
+    edges: Indices,
+    ends: Indices,
+    flux: Floats,
+    supply: Floats,
+    nodes: Indices,
+    overshoots: Floats,
+    cuts: Floats,
+) -> None:
     """The share of each node's outflow, and of its inflow, that it cannot afford."""
-    flow = np.zeros_like(overshoots)
-    for i in range(len(supply)):
-        flow[i, int(supply[i] > 0.0)] = abs(supply[i])
-    for e in range(len(edges)):
-        downhill = int(flux[e] > 0.0)
-        flow[edges[e, 1 - downhill], 0] += abs(flux[e])
-        flow[edges[e, downhill], 1] += abs(flux[e])
-    for i in range(len(flow)):
+    for e, end in ends:
+        enters = (flux[e] > 0.0) == (end == 1)
+        cuts[edges[e, end], int(enters)] += abs(flux[e])
+    for k, i in enumerate(nodes):
+        if len(supply):
+            cuts[i, int(supply[i] > 0.0)] += abs(supply[i])
         for side in range(2):
-            over = overshoots[i, side]
-            flow[i, side] = over / larger(flow[i, side], over) if over > 0.0 else 0.0
-    return flow
+            over = overshoots[k, side]
+            cuts[i, side] = over / larger(cuts[i, side], over) if over > 0.0 else 0.0
 
 
 @kernel
-def _hold_back(edges: Indices, flux: Floats, supply: Floats, cuts: Floats) -> tuple[Floats, float]:
-    """Reduce `flux` and `supply` by the cuts. Returns each node's gain, and the supply withheld."""
-    gain = np.zeros(len(cuts))
-    for i in range(len(supply)):
-        gain[i] = -supply[i] * cuts[i, int(supply[i] > 0.0)]
-        supply[i] += gain[i]
-    withheld = -gain.sum()
-    for e in range(len(edges)):
-        downhill = int(flux[e] > 0.0)
-        held = flux[e] * larger(cuts[edges[e, 1 - downhill], 0], cuts[edges[e, downhill], 1])
+def _hold_back(
+    edges: Indices,
+    ends: Indices,
+    nodes: Indices,
+    cuts: Floats,
+    flux: Floats,
+    supply: Floats,
+    inverse_mass: Floats,
+    change: Floats,
+) -> float:
+    """Reduce `flux`, `supply` and the `change` by the cuts. Returns the supply withheld."""
+    withheld = 0.0
+    for i in nodes[: len(nodes) if len(supply) else 0]:
+        held = supply[i] * cuts[i, int(supply[i] > 0.0)]
+        supply[i] -= held
+        change[i] -= held * inverse_mass[i]
+        withheld += held if inverse_mass[i] else 0.0
+    for e, end in ends:
+        i, j = edges[e, 0], edges[e, 1]
+        if end == 1 and cuts[i, 0] + cuts[i, 1] > 0.0:
+            continue  # it is listed at its other end too
+        giver, taker = (i, j) if flux[e] > 0.0 else (j, i)
+        held = flux[e] * larger(cuts[giver, 0], cuts[taker, 1])
         flux[e] -= held
-        gain[edges[e, 0]] += held
-        gain[edges[e, 1]] -= held
-    return gain, withheld
+        change[i] += held * inverse_mass[i]
+        change[j] -= held * inverse_mass[j]
+        withheld += held * (int(inverse_mass[i] == 0.0) - int(inverse_mass[j] == 0.0))
+    return withheld
+
+
+@reduction
+def _room(pairs: Floats, change: Floats, mass: Floats, ends: Ends) -> tuple[Floats, float]:
+    """The freedom of each node that counts, after the change, and its integral."""
+    room = np.empty(len(mass))
+    capacity = 0.0
+    for i in range(len(mass)):
+        free = freedom(pairs[2 * i] + change[i], pairs[2 * i + 1] - change[i], ends)
+        room[i] = free if mass[i] > 0.0 else 0.0
+        capacity += mass[i] * free
+    return room, capacity

@@ -62,7 +62,7 @@ class Sdirk:
         withheld = 0.0
         if self._limiter:
             enough = self._stages_error(whole)
-            ahead, withheld = self._limiter.limited(stage, ahead, whole.dt - 2.0 * part, enough)
+            withheld = self._limiter.limit(stage, ahead, whole.dt - 2.0 * part, enough)
         base = shifted(stage.phase, ahead)
         blend = ((1.0 - _REACH, now.phase), (_REACH, stage.phase))
         second = first._replace(base=base, time=whole.time, blend=blend, follows_one_like_it=True)

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cahnhilliard_fx.meshes.distances import depths
 from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.physics.equation import Equation
-from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
+from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger, running_max
-from cahnhilliard_fx.support.compiling.jit import kernel, reduction
+from cahnhilliard_fx.support.compiling.jit import inline, kernel
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 
@@ -47,32 +48,16 @@ class Stability:
         terms = (reaction, equation.mobility.at_nodes(phase), curvature)
         given = (*terms, equation.diffusivity, equation.kappa)
 
-        unstable = _rates(self._zeros, 0.0, *given) > 0.0
+        unstable = _is_unstable(*given)
         somewhere, not_everywhere = reduce(graph.comm, maxima=[unstable.any(), not unstable.all()])
         if not somewhere:
             return Growth(0.0, False)
-        confined = self._confinement(unstable) if not_everywhere else self._zeros
-        fastest, excess = _greatest(
-            _rates(confined, self._longest_wave, *given), reaction, unstable
-        )
+        room = depths(graph, unstable) if not_everywhere else np.full(graph.size, math.inf)
+        fastest, excess = _greatest(room, self._longest_wave, *given)
         # The mean itself grows if the source's slope is positive everywhere.
         mean_decay = 0.0 if not_everywhere else -reaction.min(initial=math.inf)
         fastest, mean_decay, excess = reduce(graph.comm, maxima=[fastest, mean_decay, excess])
         return Growth(max(fastest, -mean_decay), spinodal=excess > 0.0)
-
-    def _confinement(self, unstable: np.ndarray) -> Floats:
-        """The k^2 of the longest wave that fits round each node."""
-        return np.square(math.pi / np.maximum(self._depths(unstable), 1e-50))
-
-    def _depths(self, unstable: np.ndarray) -> Floats:
-        """Each node's distance from the nearest stable one, along edges, by Bellman and Ford."""
-        graph = self._graph
-        depths = np.where(unstable, math.inf, 0.0)
-        while True:
-            shortened = _relax(depths, graph.edges, graph.lengths, graph.owned)
-            graph.update_ghosts(depths)
-            if not reduce(graph.comm, maxima=[shortened])[0]:
-                return depths
 
     @cached_property
     def _longest_wave(self) -> float:
@@ -95,47 +80,42 @@ class Stability:
         return least
 
 
+@inline
+def _rate(
+    least_square: float, reaction: float, conductivity: float, curvature: float, kappa: float
+) -> float:
+    """Of the fastest wave whose k^2 is at least that."""
+    square = larger(least_square, -0.5 / kappa * curvature)
+    return reaction - conductivity * square * (curvature + kappa * square)
+
+
 @kernel
-def _rates(
-    confined: Floats,
+def _is_unstable(
+    reaction: Floats, mobility: Floats, curvature: Floats, diffusivity: float, kappa: float
+) -> np.ndarray:
+    unstable = np.empty(len(curvature), np.bool_)
+    for i in range(len(unstable)):
+        unstable[i] = _rate(0.0, reaction[i], diffusivity * mobility[i], curvature[i], kappa) > 0.0
+    return unstable
+
+
+@kernel
+def _greatest(
+    depth: Floats,
     least_square: float,
     reaction: Floats,
     mobility: Floats,
     curvature: Floats,
     diffusivity: float,
     kappa: float,
-) -> Floats:
-    """Of the fastest wave whose k^2 is at least `least_square`, and at least `confined`."""
-    rates = np.empty(len(curvature))
-    for i in range(len(rates)):
-        square = larger(larger(confined[i], least_square), -0.5 / kappa * curvature[i])
-        rates[i] = reaction[i] - diffusivity * mobility[i] * square * (
-            curvature[i] + kappa * square
-        )
-    return rates
-
-
-@reduction
-def _greatest(rates: Floats, reaction: Floats, counts: np.ndarray) -> tuple[float, float]:
-    """Of the rates that count, and of what they have beyond the source's share."""
+) -> tuple[float, float]:
+    """Of the waves that fit round each node at its `depth` in the unstable zone: the greatest rate,
+    and the most that any has beyond the source's share."""
     fastest = excess = 0.0
-    for i in range(len(rates)):
-        rate = rates[i] if counts[i] else 0.0
+    for i in range(len(depth)):
+        square = larger(least_square, (math.pi / depth[i]) ** 2)
+        rate = _rate(square, reaction[i], diffusivity * mobility[i], curvature[i], kappa)
+        rate = rate if depth[i] > 0.0 else 0.0
         fastest = running_max(fastest, rate)
         excess = running_max(excess, rate - larger(reaction[i], 0.0))
     return fastest, excess
-
-
-@kernel
-def _relax(depths: Floats, edges: Indices, lengths: Singles, owned: int) -> bool:
-    """Sweep the edges forwards and back. Returns whether any owned node's depth fell."""
-    shortened = False
-    for k in range(2 * len(edges)):
-        e = k if k < len(edges) else 2 * len(edges) - 1 - k
-        near, far = edges[e, 0], edges[e, 1]
-        if depths[far] < depths[near]:
-            near, far = far, near
-        if far < owned and depths[near] + lengths[e] < depths[far]:
-            depths[far] = depths[near] + lengths[e]
-            shortened = True
-    return shortened

@@ -75,10 +75,10 @@ def split_edge(a: Pair, b: Pair, epsilon: float) -> tuple[float, ...]:
 def _slope(own: Pair, gap: float, mobility: float, epsilon: float, power: int) -> float:
     """Of the mobility, in the s of one end, which is `gap` above the other's."""
     p, q = truncate(own[0], own[1], epsilon)
-    ratio = mobility / (p * q)
+    ratio = mobility * (1.0 / (p * q))  # with reciprocals, no division waits for the mobility
     if power == 2:
         ratio = np.sqrt(ratio)
-    quotient = power * mobility * (1.0 - ratio) / gap
+    quotient = power * mobility * (1.0 - ratio) * (1.0 / gap)
     limit = where(smaller(p, q) > epsilon, 0.5 * (q - p), 0.0)  # half of M_eps'
     return where(abs(gap) > _CLOSE * smaller(p, q), quotient, limit)
 

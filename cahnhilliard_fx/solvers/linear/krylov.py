@@ -12,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 
 from cahnhilliard_fx.support.arrays import Singles
-from cahnhilliard_fx.support.compiling.jit import kernel, reduction
+from cahnhilliard_fx.support.compiling.jit import reduction, vectorised
 from cahnhilliard_fx.support.ranks.parallel import reduce
 from cahnhilliard_fx.support.work import work
 
@@ -42,18 +42,22 @@ def solve(
         if basis:
             overlaps = reduce(comm, [_products(image, old, old, owned)[0] for _, old, _ in basis])
             for (earlier, old, square), overlap in zip(basis, overlaps, strict=True):
-                _subtract(overlap / square, earlier, old, direction, image)
+                _combine(1.0, direction, -overlap / square, earlier)
+                _combine(1.0, image, -overlap / square, old)
         along, square, left = reduce(comm, _products(residual, image, image, owned))
         first = left if first < 0 else first
         if not square > 0.0:
             break
         left -= along * along / square
+        step = along / square
         is_last = left <= rtol**2 * first
-        if not is_last:
-            basis.append((direction if basis else direction.copy(), image.copy(), square))
-        step = np.float32(along / square)
-        x = step * direction if x is None else x + step * direction
-        _add_multiple(-step, image, residual)
+        if is_last and direction is residual:  # as nearly always
+            _combine(1.0 + step, residual, -step, image)
+            break
+        basis.append((direction if basis else direction.copy(), image.copy(), square))
+        x = np.zeros_like(residual) if x is None else x
+        _combine(1.0, x, step, direction)
+        _combine(1.0, residual, -step, image)
         if is_last:
             break
         if len(basis) > _RESTART:
@@ -74,17 +78,8 @@ def _products(a: Singles, b: Singles, c: Singles, count: int) -> tuple[float, fl
     return ab, bc, aa
 
 
-@kernel
-def _subtract(
-    share: float, earlier: Singles, old: Singles, direction: Singles, image: Singles
-) -> None:
-    single = np.float32(share)
-    for i in range(len(image)):
-        direction[i] -= single * earlier[i]
-        image[i] -= single * old[i]
-
-
-@kernel
-def _add_multiple(factor: np.float32, terms: Singles, sums: Singles) -> None:
-    for i in range(len(sums)):
-        sums[i] += factor * terms[i]
+@vectorised
+def _combine(share: float, values: Singles, other_share: float, others: Singles) -> None:
+    """Into the first."""
+    for i in range(len(values)):
+        values[i] = np.float32(share) * values[i] + np.float32(other_share) * others[i]

@@ -4,8 +4,6 @@ import math
 from collections.abc import Hashable
 from typing import NamedTuple
 
-import numpy as np
-
 from cahnhilliard_fx.physics.phase import freedoms
 from cahnhilliard_fx.schemes.forcing.overflow import Overflow
 from cahnhilliard_fx.schemes.problem import Problem
@@ -72,7 +70,7 @@ class Corrector:
         size = at.norm or 1.0
         if self._driven and not self._held.has_reservoir:
             self._level(at)
-        if (direction := self.linear.solve(self._right_side(at), size, rtol, patient)) is None:
+        if (direction := self.linear.solve(at.right_side, size, rtol, patient)) is None:
             return None
         ds, dnu = direction
         if self._entropic and patient and not self.linear.direct:
@@ -93,26 +91,20 @@ class Corrector:
         self.barriers.move(at.phase, ds, flows, epsilon)
         return Update(math.sqrt(squares / graph.volume), largest, self.linear.error, overflow)
 
-    def _right_side(self, at: Residual) -> tuple[Floats, Floats]:
-        units = self.units
-        first = _product(-1.0, units.owned_masses, at.rows)
-        return first, units.no_leak if at.lag is None else _product(
-            1.0, units.masses_per_nu, at.lag
-        )
-
     def _level(self, at: Residual) -> None:
         """Make up the mean of nu's lag exactly, which changes no flux. A drive shifts all of nu at
         every step, and multigrid's error in that one mode would swamp a faint pattern."""
-        if at.lag is None:
+        if not at.has_lag:
             return
         graph = self._graph
         held = self._held.phase.owned
-        mass = graph.mass[: graph.owned]
-        lag, taken = reduce(graph.comm, [mass @ at.lag, mass[held].sum()])
-        offset = lag / (graph.volume - taken) if lag else 0.0
+        lags = at.right_side[1]
+        weights = self.units.masses_per_nu
+        lag, free = reduce(graph.comm, [lags.sum(), weights.sum() - weights[held].sum()])
+        offset = lag / free if lag else 0.0
         at.nu += offset
-        at.lag -= offset
-        at.lag[held] = 0.0
+        lags -= offset * weights
+        lags[held] = 0.0
 
     def _keep_mass(self, ds: Floats, at: Residual, storage: Floats) -> None:
         """The iterate has the step's mass, so whatever mass the update adds is round-off."""
@@ -135,14 +127,6 @@ class Corrector:
             for _ in range(_POLISHING_SWEEPS):
                 product = self.linear.times(direction)[0]
                 direction[0] -= weights * (rows + product / mass)
-
-
-@kernel
-def _product(sign: float, a: Floats, b: Floats) -> Floats:
-    out = np.empty(len(a))
-    for i in range(len(a)):
-        out[i] = sign * a[i] * b[i]
-    return out
 
 
 @kernel

@@ -74,7 +74,7 @@ class Newton:
         rule: StoppingRule,
         policy: JacobianPolicy,
     ) -> Solution:
-        phase = guess.phase.copy()
+        phase = guess.phase if guess.spare else guess.phase.copy()
         nu = guess.nu if guess.stale else guess.nu.copy()
         nu_from_phase = guess.stale
         balance = self._balance.restore(phase, step)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Edges
+from cahnhilliard_fx.meshes.edges import ends_at
 from cahnhilliard_fx.meshes.sums import summed_at_ends
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
 from cahnhilliard_fx.schemes.forcing.terms.term import Drains
@@ -15,7 +15,7 @@ from cahnhilliard_fx.solvers.penalties import SINGLE_PENALTY, RowSizes, penalise
 from cahnhilliard_fx.solvers.step import Step, storage
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import larger
-from cahnhilliard_fx.support.compiling.jit import inline, kernel
+from cahnhilliard_fx.support.compiling.jit import kernel
 
 _ILL_CONDITIONED = 1e8
 """A step's stiffness, past which round-off in the fluxes begins to drown the storage. That alone
@@ -66,7 +66,7 @@ class Jacobian:
         self._mass = units.owned_masses
 
         self._curvature, couplings = equations.bulk.curvature(at.phase, whole=not step.split)
-        nodal = Nodal(self._mass, units.no_leak, units.masses_per_nu * self._curvature)
+        nodal = Nodal(self._mass, units.zeros, units.masses_per_nu * self._curvature)
         if couplings is not None:
             couplings = (*couplings[:2], couplings[2] / (units.mass * units.nu))
 
@@ -136,8 +136,10 @@ class Jacobian:
         outflows, and its reach: the draining flux over its derivative."""
         if not len(nodes):
             return np.empty((0, 3))
-        given = (self._conductance, self._nu, self._drains.ravel(), 1.0 / self._units.nu)
-        return _flows(self._graph.packed, nodes, *given, self._mass)
+        graph = self._graph
+        ends = ends_at(graph.packed, nodes, graph.size)
+        given = (self._conductance, self._nu, self._drains, 1.0 / self._units.nu, self._mass)
+        return _flows(graph.edges, ends, nodes, *given)
 
     @cached_property
     def _net_drain(self) -> Floats:
@@ -191,7 +193,8 @@ class Jacobian:
 
 @kernel
 def _flows(
-    edges: Edges,
+    edges: Indices,
+    ends: Indices,
     nodes: Indices,
     conductance: Floats,
     nu: Floats,
@@ -200,35 +203,21 @@ def _flows(
     mass: Floats,
 ) -> Floats:
     flows = np.zeros((len(nodes), 3))
-    rows = np.full(len(nu), -1, np.int32)
+    rows = np.empty(len(mass), np.uint32)
     for row, i in enumerate(nodes):
         rows[i] = row
-        for start, stride, length in edges.bands:
-            for end, place in enumerate((i, i - stride)):
-                if 0 <= place < length:
-                    _add_flow(edges, start + place, end, conductance, nu, drains, flows[row])
-    for e in range(edges.first_loose, len(edges.pairs)):
-        for end in range(2):
-            found = rows[edges.pairs[e, end]]
-            if found >= 0:
-                _add_flow(edges, e, end, conductance, nu, drains, flows[found])
+    for e, end in ends:
+        row = rows[edges[e, end]]
+        term = drains[e, end]
+        flows[row, 0] += larger(term, 0.0)
+        flows[row, 1] += larger(-term, 0.0)
+        flows[row, 2] += abs(conductance[e] * (nu[edges[e, 0]] - nu[edges[e, 1]])) * (term > 0.0)
     for row, i in enumerate(nodes):
         drain, fill, flux = flows[row]
         flows[row, 0] = drain / mass[i]
         flows[row, 1] = fill / mass[i]
         flows[row, 2] = per_unit * flux / drain if drain > 0.0 else 0.0
     return flows
-
-
-@inline
-def _add_flow(
-    edges: Edges, e: int, end: int, conductance: Floats, nu: Floats, drains: Floats, sums: Floats
-) -> None:
-    term = drains[2 * e + end]
-    sums[0] += larger(term, 0.0)
-    sums[1] += larger(-term, 0.0)
-    if term > 0.0:
-        sums[2] += abs(conductance[e] * (nu[edges.pairs[e, 0]] - nu[edges.pairs[e, 1]]))
 
 
 @kernel

@@ -29,11 +29,10 @@ class Allowance(NamedTuple):
 
 
 class Residual:
-    """`rows` is the equation for s, in units of s.
+    """`right_side` is that of Newton's linear system.
 
     If `nu_from_phase`, nu comes from its own equation, and `nu` serves only where a wall holds s.
-    Otherwise `lag` is how far it falls short of that. Given a `least_drain`, the pass over the
-    edges also finds the drains, for a Jacobian.
+    Given a `least_drain`, the pass over the edges also finds the drains, for a Jacobian.
     """
 
     def __init__(
@@ -52,32 +51,42 @@ class Residual:
         self._step = step
         self.allowance = allowance
         self.phase = phase
-        self.nu, self.lag = self._potentials(nu, nu_from_phase)
-        lags = 0.0
-        if self.lag is not None:
-            lags = _lag(self.lag, self.nu, forcing.held.phase.owned, equations.compliance)
+        units = equations.units
+        self.nu, wanted = self._potentials(nu, nu_from_phase)
+        squares = 0.0
+        if wanted is not None:
+            squares = _lag(wanted, self.nu, forcing.held.phase.owned, units.masses_per_nu)
 
         self._conduction = self._conduct(least_drain)
         self.gains = forcing.gains(phase)
-        units = equations.units
-        outflow = laplacian(graph.packed, self._conduction.conductance, self.nu)
-        self.rows = outflow[: graph.owned]
-        per_flux = units.mass / units.nu
+        outflow = laplacian(graph.packed, self._conduction.conductance, self.nu)[: graph.owned]
         if self.gains:
-            self.rows -= step.dt / per_flux * self.gains.values
-        given = (phase.ravel(), step.base.ravel(), equations.inverse_mass, forcing.held.nu.owned)
-        squares = _finish(self.rows, per_flux, *given)
-        self.norm = math.sqrt(reduce(graph.comm, [squares + lags])[0])
+            outflow -= step.dt * units.nu / units.mass * self.gains.values
+        given = (phase.ravel(), step.base.ravel(), units.masses, forcing.held.nu.owned)
+        squares += _finish(outflow, 1.0 / units.nu, *given)
+        self.right_side = (outflow, units.zeros if wanted is None else wanted)
+        self.has_lag = wanted is not None
+        self.norm = math.sqrt(reduce(graph.comm, [squares])[0])
+
+    @cached_property
+    def rows(self) -> Floats:
+        """The equation for s, in units of s."""
+        return self.right_side[0] * self._equations.units.minus_per_mass
+
+    @property
+    def lag(self) -> Floats:
+        """How far nu falls short of what its own equation gives."""
+        return self.right_side[1] / self._equations.units.masses_per_nu
 
     @cached_property
     def worst(self) -> float:
         """The largest row over its allowance. Collective."""
+        equations = self._equations
         worst = _worst(self.rows, *self._scales())
-        if self.lag is not None:
-            worst = max(
-                worst, _slip(self.lag, self._equations.compliance) / self.allowance.absolute
-            )
-        return reduce(self._equations.graph.comm, maxima=[worst])[0]
+        if self.has_lag:
+            slip = _slip(self.right_side[1], equations.units.masses_per_nu, equations.response)
+            worst = max(worst, slip / self.allowance.absolute)
+        return reduce(equations.graph.comm, maxima=[worst])[0]
 
     def linearised(self, least_drain: float) -> Conduction:
         """With drains, in the linear system's units. They are the caller's to change."""
@@ -94,7 +103,7 @@ class Residual:
     def excess(self, diagonal: Floats | None) -> Floats:
         """`rows`, with the other equation's at a reservoir: over `diagonal`, the excess of s."""
         nodes = self._equations.forcing.held.nu.owned
-        if self.lag is not None and diagonal is not None and len(nodes):
+        if self.has_lag and diagonal is not None and len(nodes):
             self.rows[nodes] = diagonal[nodes] * self.lag[nodes] / self._equations.response[nodes]
         return self.rows
 
@@ -149,17 +158,12 @@ def _worst(
 
 @reduction
 def _finish(
-    outflow: Floats,
-    rate: float,
-    phase: Floats,
-    base: Floats,
-    inverse_mass: Floats,
-    replaced: Indices,
+    outflow: Floats, per_unit: float, phase: Floats, base: Floats, mass: Floats, replaced: Indices
 ) -> float:
-    """Turn the outflow into the residual. Returns its sum of squares."""
+    """Turn the outflow into the mass that each node lacks. Returns its sum of squares."""
     for i in range(len(outflow)):
         change = difference(phase[2 * i], phase[2 * i + 1], base[2 * i], base[2 * i + 1])
-        outflow[i] = change + rate * inverse_mass[i] * outflow[i]
+        outflow[i] = -(mass[i] * change + per_unit * outflow[i])
     for i in replaced:
         outflow[i] = 0.0
     squares = 0.0
@@ -169,22 +173,21 @@ def _finish(
 
 
 @reduction
-def _lag(wanted: Floats, nu: Floats, replaced: Indices, compliance: Floats) -> float:
-    """Take `nu` from `wanted`. Returns the sum of the squares of the changes in s that would make
-    that up."""
+def _lag(wanted: Floats, nu: Floats, replaced: Indices, weights: Floats) -> float:
+    """Turn `wanted` into its excess over `nu`, weighted. Returns the sum of squares."""
     for i in replaced:
         wanted[i] = nu[i]
     squares = 0.0
     for i in range(len(wanted)):
-        wanted[i] -= nu[i]
-        squares += (wanted[i] * compliance[i]) ** 2
+        wanted[i] = weights[i] * (wanted[i] - nu[i])
+        squares += wanted[i] ** 2
     return squares
 
 
 @reduction
-def _slip(lag: Floats, compliance: Floats) -> float:
-    """The largest of those changes."""
+def _slip(lag: Floats, weights: Floats, response: Floats) -> float:
+    """The most that s would have to move to make up that lag."""
     most = 0.0
     for i in range(len(lag)):
-        most = running_max(most, abs(lag[i]) * compliance[i])
+        most = running_max(most, abs(lag[i]) / (weights[i] * response[i]))
     return most

@@ -17,11 +17,15 @@ import ufl
 from cffi import VerificationError
 from dolfinx import fem
 from llvmlite import binding as llvm
+from numba._dispatcher import compute_fingerprint
 from numba.core.codegen import get_host_cpu_features
 
 from cahnhilliard_fx.support.compiling.form_cache import folder_for
 from cahnhilliard_fx.support.compiling.kernel_cache import KernelCache
 from cahnhilliard_fx.support.errors import InputError
+
+_entry_points: dict[tuple[Any, bytes], Any] = {}
+"""By kernel, and by the types of its arguments."""
 
 
 @cache
@@ -102,7 +106,10 @@ def bound[R](compiled: Callable[..., R], *given: Any) -> Callable[[], R]:
 
     At every ordinary call numba works out their types, which takes longer than a coarse level's sweep.
     """
-    return partial(cast(Any, compiled).compile(tuple(map(numba.typeof, given))), *given)
+    key = compiled, compute_fingerprint(given)
+    if key not in _entry_points:
+        _entry_points[key] = cast(Any, compiled).compile(tuple(map(numba.typeof, given)))
+    return partial(_entry_points[key], *given)
 
 
 def named_after[F: Callable[..., Any]](helper: Callable[..., Any]) -> Callable[[F], F]:

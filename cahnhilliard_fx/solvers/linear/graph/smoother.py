@@ -17,8 +17,9 @@ from cahnhilliard_fx.solvers.linear.graph.block_row import relax
 from cahnhilliard_fx.solvers.linear.graph.skeleton import Skeleton, adjacency
 from cahnhilliard_fx.solvers.linear.system import Nodal
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
+from cahnhilliard_fx.support.compiling.access import in_lanes, store
 from cahnhilliard_fx.support.compiling.elementary import larger
-from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.compiling.jit import kernel, vectorised
 
 type Rows = tuple[Indices, Indices, Singles, Singles]
 
@@ -30,7 +31,7 @@ class Smoother:
     """`stages` says in which part of a sweep each owned node is relaxed. Collective."""
 
     def __init__(self, skeleton: Skeleton, stages: Indices) -> None:
-        halo, edges, self._mass, self._stiffness = skeleton
+        halo, edges, self._mass, stiffness = skeleton
         self._halo = halo
         count = halo.comm.allreduce(int(stages.max(initial=0)), MPI.MAX) + 1
         self._stages = list(pairwise([0, *np.bincount(stages, minlength=count).cumsum().tolist()]))
@@ -40,6 +41,7 @@ class Smoother:
         places = places.astype(np.uint32)
         starts, _, self._sources = adjacency(places[edges], halo.owned)
         columns = edges.ravel()[self._sources ^ 1]
+        self._stiffness = stiffness.astype(np.float32)[self._sources >> 1]
         self._order = order.astype(np.uint32)
         # Half of a grid's rows have no neighbour before them, and the rest none after.
         rows = np.repeat(np.arange(halo.owned, dtype=np.uint32), np.diff(starts))
@@ -105,13 +107,13 @@ def _colours(starts: Indices, neighbours: Indices) -> Indices:
     return colours
 
 
-@kernel
+@vectorised
 def _fill(
     rows: Rows,
     order: Indices,
     sources: Indices,
     mass: Floats,
-    stiffness: Floats,
+    stiffness: Singles,
     storage: Floats,
     leak: Floats,
     curvature: Floats,
@@ -123,11 +125,12 @@ def _fill(
 ) -> float:
     starts, _, blocks, _ = rows
     one = np.uint32(1)
+    four = np.uint64(4)
     stiffest = 0.0
     for row in range(len(order)):
         i = order[row]
-        first = np.int64(starts[row])
-        last = np.int64(starts[row + 1])
+        first = np.uint64(starts[row])
+        last = np.uint64(starts[row + 1])
         # The node's block is [[a, b], [-c, d]], and its inverse [[p, q], [r, s]].
         a = storage[i]
         b = 0.0
@@ -135,11 +138,15 @@ def _fill(
         d = mass[i]
         fed = storage[i]
         for k in range(first, last):
-            source = sources[np.uint64(k)]
+            source = sources[k]
+            drain = larger(drains[source ^ one], TINY)
+            through = conductance[source >> one]
             a += larger(drains[source], 0.0)
-            fed += larger(drains[source ^ one], 0.0)
-            b += conductance[source >> one]
-            c += stiffness[source >> one]
+            fed += drain
+            b += through
+            c += stiffness[k]
+            blocks[k * four] = drain
+            blocks[k * four + np.uint64(1)] = through + TINY
         coupled = a * d + b * c
         own = storage[i] * d
         if coupled > stiffest * own:
@@ -159,20 +166,18 @@ def _fill(
         inverse[at + 1] = q
         inverse[at + 2] = r
         inverse[at + 3] = s
+        nothing = np.float32(0.0)
+        by_first = in_lanes((p, p, r, r))
+        by_second = in_lanes((q, nothing, s, nothing))
         for k in range(first, last):
-            source = sources[np.uint64(k)]
-            block = np.uint64(4 * k)
-            through = np.float32(conductance[source >> one] + TINY)
-            pull = np.float32(stiffness[source >> one])
-            drain = np.float32(larger(drains[source ^ one], TINY))
-            blocks[block] = p * drain - q * pull
-            blocks[block + np.uint64(1)] = p * through
-            blocks[block + np.uint64(2)] = r * drain - s * pull
-            blocks[block + np.uint64(3)] = r * through
+            single_drain = blocks[k * four]
+            single_through = blocks[k * four + np.uint64(1)]
+            flux = in_lanes((single_drain, single_through, single_drain, single_through))
+            store(blocks, k * four, by_first * flux - by_second * stiffness[k])
     return stiffest
 
 
-@kernel
+@vectorised
 def _start(
     rows: Rows,
     order: Indices,
@@ -196,7 +201,7 @@ def _start(
             relax(rows, row, x, x, order[row])
 
 
-@kernel
+@vectorised
 def _sweep(rows: Rows, order: Indices, x: Singles, first: int, last: int) -> None:
     for row in range(first, last):
         relax(rows, row, x, x, order[np.uint64(row)])

@@ -50,7 +50,7 @@ def to_edges(graph: Graph, layout: Layout) -> list[Route]:
     ]
     loose = np.column_stack([numbers, layout.cells_of(places), lower_ends]).astype(np.uint32)
     routes = []
-    for (start, _, length), rise in zip(edges.bands, rises, strict=True):
+    for (start, _, length), rise in zip(edges.bands, rises, strict=False):
         runs, singles = _in_rows(layout, start, length)
         # The loose edges come last, since some take the cells of the band's blanks.
         routes.append((runs, np.concatenate([singles, loose[rise != 0]])))
