@@ -7,7 +7,7 @@ import numpy as np
 from cahnhilliard_fx.meshes.edges import Edges
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.support.arrays import Floats, Singles
-from cahnhilliard_fx.support.compiling.access import load, load_widened, store
+from cahnhilliard_fx.support.compiling.access import load, load_four, store, widened
 from cahnhilliard_fx.support.compiling.elementary import smaller
 from cahnhilliard_fx.support.compiling.jit import inline, vectorised
 from cahnhilliard_fx.support.compiling.lanes import DOUBLES
@@ -32,9 +32,9 @@ def _sweep(edges: Edges, lengths: Singles, depths: Floats) -> None:
     for start, stride, length in edges.bands:
         if stride >= DOUBLES:
             for i in range(0, length, DOUBLES):
-                _relax_four(depths, i, i + stride, load_widened(lengths, start + i))
+                _relax_four(depths, i, i + stride, widened(load_four(lengths, start + i)))
             for i in range(length - DOUBLES, -1, -DOUBLES):
-                _relax_four(depths, i + stride, i, load_widened(lengths, start + i))
+                _relax_four(depths, i + stride, i, widened(load_four(lengths, start + i)))
         else:
             for i in range(length):
                 _relax(depths, i, i + stride, lengths[np.uint64(start + i)])

@@ -15,11 +15,11 @@ from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.access import (
     in_lanes,
     load,
+    load_pairs,
     load_some,
     store,
+    store_pairs,
     store_some,
-    two_pairs,
-    unzipped,
     zipped,
 )
 from cahnhilliard_fx.support.compiling.jit import inline, kernel, named_after, vectorised
@@ -138,23 +138,26 @@ def on_edges(four: Four, values: Floats) -> Any:
 @inline
 def put(four: Four, values: Floats, lanes: Any) -> None:
     """Into such an array."""
-    _put(four, values, four.e, lanes)
+    if four.in_band:
+        store(values, four.e, lanes)
+    else:
+        store_some(values, four.e, lanes)
 
 
 @inline
 def put_pairs(four: Four, values: Floats, firsts: Any, seconds: Any) -> None:
     """Into a flat array with two entries for each edge."""
-    low, high = zipped(firsts, seconds)
-    _put(four, values, 2 * four.e, low)
-    _put(four, values, 2 * four.e + DOUBLES, high)
+    if four.in_band:
+        store_pairs(values, _from(four.e), firsts, seconds)
+    else:
+        low, high = zipped(firsts, seconds)
+        store_some(values, 2 * four.e, low)
+        store_some(values, 2 * four.e + DOUBLES, high)
 
 
 @inline
-def _put(four: Four, values: Floats, at: int, lanes: Any) -> None:
-    if four.in_band:
-        store(values, at, lanes)
-    else:
-        store_some(values, at, lanes)
+def _from(first: int) -> tuple[int, ...]:
+    return first, first + 1, first + 2, first + 3
 
 
 @inline
@@ -170,10 +173,8 @@ def value_at(four: Four, end: int, values: Floats) -> Any:
 def pair_at(four: Four, end: int, pairs: Floats) -> Any:
     """The same for a flat array with two entries for each node."""
     if four.in_band:
-        at = 2 * four.nodes[end]
-        return unzipped(load(pairs, at), load(pairs, at + DOUBLES))
-    i, j, k, m = _loose_nodes(four, end)
-    return unzipped(two_pairs(pairs, i, j), two_pairs(pairs, k, m))
+        return load_pairs(pairs, _from(four.nodes[end]))
+    return load_pairs(pairs, _loose_nodes(four, end))
 
 
 @inline

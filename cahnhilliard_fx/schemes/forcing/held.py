@@ -90,8 +90,9 @@ class HeldNodes:
 
     def pin(self, ds: Floats, dnu: Floats) -> None:
         """Drop what an update asks of the held values."""
-        ds[self.phase.owned] = 0.0
-        dnu[self.nu.owned] = 0.0
+        if self._any:
+            ds[self.phase.owned] = 0.0
+            dnu[self.nu.owned] = 0.0
 
     def exclude(self, values: Floats) -> None:
         """Zero a nodal array where s follows a wall at once, and so has no rate of its own."""

@@ -58,6 +58,7 @@ class Residual:
             squares = _lag(wanted, self.nu, forcing.held.phase.owned, units.masses_per_nu)
 
         self._conduction = self._conduct(least_drain)
+        self._least_drain = least_drain
         self.gains = forcing.gains(phase)
         outflow = laplacian(graph.packed, self._conduction.conductance, self.nu)[: graph.owned]
         if self.gains:
@@ -91,8 +92,8 @@ class Residual:
     def linearised(self, least_drain: float) -> Conduction:
         """With drains, in the linear system's units. They are the caller's to change."""
         found = self._conduction
-        if len(found.drains) and found.least_drain == least_drain:
-            self._conduction = found._replace(drains=found.drains[:0])
+        if self._least_drain == least_drain:
+            self._least_drain = None
             return found
         return self._conduct(least_drain)
 

@@ -109,39 +109,67 @@ def store_some(typing: Any, array: Any, at: Any, value: Any) -> Any:
     return types.void(array, at, value), emit
 
 
+def _converted(lanes: Lanes, dtype: Any, instruction: str) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(values[0], context.get_value_type(lanes.of(dtype)))
+
+    return lanes.of(dtype)(lanes), emit
+
+
 @intrinsic
-def store_narrowed(typing: Any, singles: Any, at: Any, doubles: Any) -> Any:
+def narrowed(typing: Any, doubles: Any) -> Any:
+    return _converted(doubles, types.float32, "fptrunc")
+
+
+@intrinsic
+def widened(typing: Any, singles: Any) -> Any:
+    return _converted(singles, types.float64, "fpext")
+
+
+@intrinsic
+def load_four(typing: Any, array: Any, at: Any) -> Any:
+    """As many singles as there are lanes of doubles."""
+    return Lanes(array.dtype, DOUBLES)(array, at), lambda *given: _Place(*given).load(DOUBLES)
+
+
+def _pairs(context: Any, builder: Any, array: Any, value: Any, numbers: Any) -> list[Any]:
+    """Pointers into a flat array of pairs."""
+    data = context.make_array(array)(context, builder, value).data
+    pairs = builder.bitcast(data, ir.VectorType(data.type.pointee, 2).as_pointer())
+    return [builder.gep(pairs, [builder.zext(number, ir.IntType(64))]) for number in numbers]
+
+
+@intrinsic
+def load_pairs(typing: Any, array: Any, numbers: Any) -> Any:
+    """The firsts and the seconds of the four pairs with these numbers, from a flat array.
+
+    They go by halves of a register, since shuffles from one half to the other are slow.
+    """
+    result = types.UniTuple(Lanes(array.dtype, DOUBLES), 2)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = _pairs(
+            context, builder, array, values[0], cgutils.unpack_tuple(builder, values[1])
+        )
+        a, b, c, d = (builder.load(place, align=8) for place in places)
+        even = shuffled(builder, a, c, [0, 1, 2, 3])
+        odd = shuffled(builder, b, d, [0, 1, 2, 3])
+        columns = [shuffled(builder, even, odd, [k, k + 4, k + 2, k + 6]) for k in range(2)]
+        return context.make_tuple(builder, result, columns)
+
+    return result(array, numbers), emit
+
+
+@intrinsic
+def store_pairs(typing: Any, array: Any, numbers: Any, firsts: Any, seconds: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        narrow = builder.fptrunc(values[2], context.get_value_type(doubles.of(singles.dtype)))
-        _Place(context, builder, signature, values).store(narrow)
+        places = _pairs(
+            context, builder, array, values[0], cgutils.unpack_tuple(builder, values[1])
+        )
+        for k, place in enumerate(places):
+            builder.store(shuffled(builder, values[2], values[3], [k, k + 4]), place, align=8)
 
-    return types.void(singles, at, doubles), emit
-
-
-@intrinsic
-def load_widened(typing: Any, singles: Any, at: Any) -> Any:
-    """As doubles."""
-    lanes = Lanes(types.float64, DOUBLES)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        narrow = _Place(context, builder, signature, values).load(DOUBLES)
-        return builder.fpext(narrow, context.get_value_type(lanes))
-
-    return lanes(singles, at), emit
-
-
-@intrinsic
-def two_pairs(typing: Any, array: Any, first: Any, second: Any) -> Any:
-    """Those with these numbers, from a flat array of pairs."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        pairs = builder.bitcast(data, ir.VectorType(data.type.pointee, 2).as_pointer())
-        places = (context.cast(builder, value, first, types.intp) for value in values[1:])
-        a, b = (builder.load(builder.gep(pairs, [place]), align=4) for place in places)
-        return shuffled(builder, a, b, [0, 1, 2, 3])
-
-    return Lanes(array.dtype, 4)(array, first, second), emit
+    return types.void(array, numbers, firsts, seconds), emit
 
 
 def _rearranged(lanes: Lanes, orders: list[list[int]]) -> Any:

@@ -41,7 +41,7 @@ def reduce(
 
     Every rank adds the same numbers in the same order, so all take the same branch afterwards.
     """
-    mine = [*map(float, sums), *map(float, maxima)]
+    mine = [float(value) for value in (*sums, *maxima)]
     if comm.size == 1:
         return mine
     work["reductions"] += 1

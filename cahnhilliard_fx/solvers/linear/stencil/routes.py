@@ -11,10 +11,11 @@ from cahnhilliard_fx.solvers.linear.stencil.layout import Layout
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.access import (
     load,
-    load_widened,
+    load_four,
+    narrowed,
     store,
-    store_narrowed,
     unzipped,
+    widened,
     zipped,
 )
 from cahnhilliard_fx.support.compiling.elementary import larger
@@ -75,16 +76,16 @@ def _in_rows(layout: Layout, start: int, count: int) -> Route:
 @inline
 def _deal(out: Singles, run: Indices, low: Any, high: Any) -> None:
     even, odd = unzipped(low, high)
-    store_narrowed(out, run[1], even)
-    store_narrowed(out, run[2], odd)
+    store(out, run[1], even)
+    store(out, run[2], odd)
 
 
 @vectorised
 def take(route: Route, values: Floats, scale: float, out: Singles) -> None:
     runs, singles = route
     for run in runs:
-        low = flushed(scale * load(values, run[0]))
-        high = flushed(scale * load(values, run[0] + DOUBLES))
+        low = flushed(narrowed(scale * load(values, run[0])))
+        high = flushed(narrowed(scale * load(values, run[0] + DOUBLES)))
         _deal(out, run, low, high)
     for entry, cell, _ in singles:
         out[cell] = flushed(scale * values[entry])
@@ -95,9 +96,9 @@ def give(route: Route, values: Singles, scale: float, out: Floats) -> None:
     """The other way."""
     runs, singles = route
     for entry, even, odd in runs:
-        low, high = zipped(load_widened(values, even), load_widened(values, odd))
-        store(out, entry, scale * low)
-        store(out, entry + DOUBLES, scale * high)
+        low, high = zipped(load_four(values, even), load_four(values, odd))
+        store(out, entry, scale * widened(low))
+        store(out, entry + DOUBLES, scale * widened(high))
     for entry, cell, _ in singles:
         out[entry] = scale * values[cell]
 
@@ -110,12 +111,9 @@ def take_edges(
     runs, singles = route
     for run in runs:
         e = np.int64(run[0])
-        _deal(
-            out[CONDUCTANCE],
-            run,
-            load(conductance, e) + TINY,
-            load(conductance, e + DOUBLES) + TINY,
-        )
+        low = narrowed(load(conductance, e)) + TINY
+        high = narrowed(load(conductance, e + DOUBLES)) + TINY
+        _deal(out[CONDUCTANCE], run, low, high)
         lower, upper = _drains_from(drains, e, least_drain)
         next_lower, next_upper = _drains_from(drains, e + DOUBLES, least_drain)
         _deal(out[LOWER_DRAIN], run, lower, next_lower)
@@ -128,6 +126,6 @@ def take_edges(
 
 @inline
 def _drains_from(drains: Floats, e: int, least: float) -> Any:
-    return unzipped(
-        larger(load(drains, 2 * e), least), larger(load(drains, 2 * e + DOUBLES), least)
-    )
+    low = narrowed(load(drains, 2 * e))
+    high = narrowed(load(drains, 2 * e + DOUBLES))
+    return unzipped(larger(low, least), larger(high, least))
