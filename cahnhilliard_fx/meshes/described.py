@@ -1,5 +1,9 @@
 """DOLFINx meshes that remember where they came from, and ones that close over periodic seams."""
 
+from typing import Any
+
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 from dolfinx.mesh import Mesh
@@ -32,8 +36,9 @@ def unwrap(mesh: Mesh, cells: Indices, corners: Floats) -> Mesh:
         corners.reshape(-1, mesh.geometry.dim)[first],
         points,
     )
-    # DOLFINx has no public way to join a topology and a geometry.
-    joined = dolfinx.cpp.mesh.Mesh_float64(
-        mesh.comm, mesh.topology._cpp_object, geometry._cpp_object
-    )
-    return Mesh(joined, mesh.ufl_domain())
+    return joined(mesh.comm, mesh.topology._cpp_object, geometry, mesh.ufl_domain())
+
+
+def joined(comm: MPI.Comm, topology: Any, geometry: dolfinx.mesh.Geometry, domain: Any) -> Mesh:
+    """DOLFINx has no public way to make a mesh of these."""
+    return Mesh(dolfinx.cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object), domain)

@@ -18,7 +18,6 @@ from cahnhilliard_fx.support.compiling.access import (
     load_pairs,
     load_some,
     store,
-    store_pairs,
     store_some,
     zipped,
 )
@@ -145,12 +144,13 @@ def put(four: Four, values: Floats, lanes: Any) -> None:
 
 
 @inline
-def put_pairs(four: Four, values: Floats, firsts: Any, seconds: Any) -> None:
+def put_pairs(four: Four, values: np.ndarray, firsts: Any, seconds: Any) -> None:
     """Into a flat array with two entries for each edge."""
+    low, high = zipped(firsts, seconds)
     if four.in_band:
-        store_pairs(values, _from(four.e), firsts, seconds)
+        store(values, 2 * four.e, low)
+        store(values, 2 * four.e + DOUBLES, high)
     else:
-        low, high = zipped(firsts, seconds)
         store_some(values, 2 * four.e, low)
         store_some(values, 2 * four.e + DOUBLES, high)
 

@@ -16,15 +16,15 @@ def bounding_box(mesh: Mesh) -> tuple[Floats, Floats]:
     return -negated, high
 
 
-def cell_vertices(mesh: Mesh) -> Floats:
+def cell_vertices(mesh: Mesh, some: slice = slice(None)) -> Floats:
     """The (cells, vertices, axes) coordinates of the cells this rank owns."""
     owned = mesh.topology.index_map(mesh.topology.dim).size_local
-    return mesh.geometry.x[:, : mesh.geometry.dim][mesh.geometry.dofmaps[0][:owned]]
+    return mesh.geometry.x[:, : mesh.geometry.dim][mesh.geometry.dofmaps[0][:owned][some]]
 
 
-def cell_sides(mesh: Mesh) -> Floats:
+def cell_sides(mesh: Mesh, some: slice = slice(None)) -> Floats:
     """The (cells, dim, axes) edge vectors from each owned cell's first vertex."""
-    vertices = cell_vertices(mesh)
+    vertices = cell_vertices(mesh, some)
     dim = mesh.topology.dim
     neighbours = np.arange(1, dim + 1) if mesh.ufl_cell().is_simplex else 2 ** np.arange(dim)
     return vertices[:, neighbours] - vertices[:, :1]

@@ -40,7 +40,6 @@ class Graph:
         self.halo = halo = Halo(comm, reached.size_local, reached.ghosts)
         self.owned = halo.owned
         self.size = halo.size
-        self.numbers = halo.numbers
         self.extend = halo.extend
         self.update_ghosts = halo.update
         self.add_ghosts = halo.add
@@ -72,22 +71,25 @@ class Graph:
         self.flux_weights = np.maximum(self.weights, 0.0) if self.obtuse else self.weights
         """A negative weight times a varying mobility could raise the energy: close those edges."""
 
-    @cached_property
+    @property
     def positions(self) -> Floats:
-        """The (size, dim) coordinates of the nodes. On a periodic seam, those of either side."""
+        """The (size, dim) coordinates of the nodes. On a periodic seam, those of either side.
+        Collective."""
         mesh = self.space.mesh
+        nodes = self._node_of_points()
         x = np.empty((self.size, mesh.geometry.dim))
-        x[self.space.dofmap.list] = mesh.geometry.x[mesh.geometry.dofmaps[0], : x.shape[1]]
-        return np.column_stack([self.extend(axis) for axis in x.T])
+        for axis in range(x.shape[1]):
+            along = np.empty(self.size)
+            along[nodes] = mesh.geometry.x[:, axis]
+            x[:, axis] = self.extend(along)
+        return x
 
     @cached_property
     def periods(self) -> Floats:
         """Along each axis, how far apart the sides of a periodic seam are; 0 if there is none."""
         mesh = self.space.mesh
-        points = mesh.geometry.x[:, : mesh.geometry.dim].copy()
-        corners = mesh.geometry.dofmaps[0]
-        points[corners] -= self.positions[self.space.dofmap.list]
-        gaps = np.abs(points[np.unique(corners)]).max(axis=0, initial=0.0)
+        offsets = mesh.geometry.x[:, : mesh.geometry.dim] - self.positions[self._node_of_points()]
+        gaps = np.abs(offsets).max(axis=0, initial=0.0)
         gaps = np.array(reduce(self.comm, maxima=gaps.tolist()))
         return np.where(gaps > 1e-6 * gaps.max(), gaps, 0.0)
 
@@ -95,6 +97,12 @@ class Graph:
     def lengths(self) -> Singles:
         """Of the edges. A blank leads nowhere, and so is infinitely long."""
         return _lengths(self.edges, self.positions, self.periods)
+
+    def _node_of_points(self) -> Indices:
+        geometry = self.space.mesh.geometry
+        nodes = np.zeros(len(geometry.x), np.int32)
+        nodes[geometry.dofmaps[0]] = self.space.dofmap.list
+        return nodes
 
     def middle(self, edges: Indices) -> Floats:
         start, end = self.positions[edges.T]
@@ -109,7 +117,7 @@ class Graph:
         total = self.space.dofmap.index_map.size_global
 
         def keys(pairs: Indices) -> Indices:
-            ends = self.numbers[pairs]
+            ends = self.halo.numbers[pairs]
             return ends.min(axis=1) * total + ends.max(axis=1)
 
         negative = np.concatenate(self.comm.allgather(keys(self.edges[self.weights < 0])))

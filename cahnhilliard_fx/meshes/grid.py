@@ -1,36 +1,19 @@
 """Uniform boxes in one, two and three dimensions, periodic or not."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 from mpi4py import MPI
 
-import basix.ufl
-import dolfinx
-import numpy as np
 from dolfinx.mesh import Mesh
 
-from cahnhilliard_fx.meshes.described import DescribedMesh, unwrap
+from cahnhilliard_fx.meshes.bricks import Bricks, on_lattice, partitioned
+from cahnhilliard_fx.meshes.described import DescribedMesh
 from cahnhilliard_fx.meshes.lattice import Lattice
 from cahnhilliard_fx.meshes.memory import check_fits
 from cahnhilliard_fx.support import checks
-from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.cells import SHAPES
 from cahnhilliard_fx.support.errors import InputError
-
-# How one brick is cut into cells, as DOLFINx cuts it. Bit k of a corner is its step along axis k.
-_CENTRE = 4
-_CUTS: dict[str, list[tuple[int, ...]]] = {
-    "interval": [(0, 1)],
-    "right": [(0, 1, 3), (0, 2, 3)],
-    "left": [(0, 1, 2), (1, 2, 3)],
-    "crossed": [(0, 1, _CENTRE), (0, 2, _CENTRE), (1, 3, _CENTRE), (2, 3, _CENTRE)],
-    "quadrilateral": [(0, 1, 2, 3)],
-    "tetrahedron": [(0, a, a + b, 7) for a in (1, 2, 4) for b in (1, 2, 4) if a != b],
-    "hexahedron": [tuple(range(8))],
-}
 
 
 def grid(
@@ -71,7 +54,7 @@ def grid(
     else:
         diagonal = None
 
-    bricks = _Bricks(counts, sizes, corner, wraps, diagonal or cell)
+    bricks = Bricks(counts, sizes, corner, wraps, cell, diagonal)
     check_fits(comm, math.prod(n + 1 for n in counts), bricks.cells)
     settings: dict[str, object] = {
         "cells": counts,
@@ -83,7 +66,8 @@ def grid(
     lattice = None
     if diagonal != "crossed":
         lattice = Lattice.shared_out(bricks.shape(wrapped=True), wraps, comm.size)
-    return DescribedMesh(_build(comm, bricks, cell, lattice), settings, lattice)
+    mesh = on_lattice(bricks, lattice, comm) if lattice else partitioned(bricks, comm)
+    return DescribedMesh(mesh, settings, lattice)
 
 
 def _per_axis(key: str, value: object, counts: tuple[int, ...]) -> tuple[object, ...]:
@@ -93,75 +77,3 @@ def _per_axis(key: str, value: object, counts: tuple[int, ...]) -> tuple[object,
     if len(values) != len(counts):
         raise InputError(f"mesh.{key} needs one value, or one for each of the {len(counts)} axes.")
     return values
-
-
-@dataclass(frozen=True)
-class _Bricks:
-    """Cells and points by their numbers, so that each rank makes only its own."""
-
-    counts: tuple[int, ...]
-    sizes: tuple[float, ...]
-    origin: tuple[float, ...]
-    wraps: tuple[bool, ...]
-    cut: str
-
-    @property
-    def cells(self) -> int:
-        return math.prod(self.counts) * len(_CUTS[self.cut])
-
-    def shape(self, wrapped: bool) -> tuple[int, ...]:
-        axes = zip(self.counts, self.wraps, strict=True)
-        return tuple(count if wrapped and wraps else count + 1 for count, wraps in axes)
-
-    def points(self, wrapped: bool) -> int:
-        centres = math.prod(self.counts) if self.cut == "crossed" else 0
-        return math.prod(self.shape(wrapped)) + centres
-
-    def lowest_corners(self, cells: Indices) -> tuple[Indices, ...]:
-        """Of their bricks, along each axis."""
-        return np.unravel_index(cells // len(_CUTS[self.cut]), self.counts, order="F")
-
-    def cell_points(self, cells: Indices, wrapped: bool) -> Indices:
-        bricks, piece = np.divmod(cells, len(_CUTS[self.cut]))
-        corners = np.array(_CUTS[self.cut])[piece]
-        origin = self.lowest_corners(cells)
-        steps = [index[:, None] + (corners >> axis & 1) for axis, index in enumerate(origin)]
-        points = np.ravel_multi_index(steps, self.shape(wrapped), mode="wrap", order="F")
-        if self.cut == "crossed":
-            points[:, -1] = math.prod(self.shape(wrapped)) + bricks
-        return points
-
-    def coordinates(self, points: Indices, wrapped: bool) -> Floats:
-        corners = math.prod(self.shape(wrapped))
-        x = np.column_stack(np.unravel_index(points % corners, self.shape(wrapped), order="F"))
-        x = x.astype(np.float64)
-        centres = points >= corners
-        bricks = np.unravel_index(points[centres] - corners, self.counts, order="F")
-        x[centres] = np.column_stack(bricks) + 0.5
-        return x * self.sizes / self.counts + self.origin
-
-
-def _build(comm: MPI.Comm, bricks: _Bricks, cell: str, lattice: Lattice | None) -> Mesh:
-    """A cell goes to the rank that owns its lowest corner. With no lattice, DOLFINx chooses."""
-
-    def share(total: int) -> Indices:
-        return np.arange(total * comm.rank // comm.size, total * (comm.rank + 1) // comm.size)
-
-    element = basix.ufl.element("Lagrange", cell, 1, shape=(len(bricks.counts),))
-    mine = share(bricks.cells)
-    x = bricks.coordinates(share(bricks.points(wrapped=True)), wrapped=True)
-    partitioner = None
-    if lattice and comm.size > 1:
-        partitioner = _sending_to(lattice.ranks(bricks.lowest_corners(mine)))
-    cells = bricks.cell_points(mine, wrapped=True)
-    mesh = dolfinx.mesh.create_mesh(comm, cells, element, x, partitioner)
-    if not any(bricks.wraps):
-        return mesh
-    cells = bricks.cell_points(mesh.topology.original_cell_index, wrapped=False)
-    return unwrap(mesh, cells, bricks.coordinates(cells.ravel(), wrapped=False))
-
-
-def _sending_to(ranks: Indices) -> Callable[..., Any]:
-    """As DOLFINx takes a partitioner."""
-    destinations = dolfinx.cpp.graph.AdjacencyList_int32(ranks.astype(np.int32)[:, None])
-    return lambda *_: destinations

@@ -65,19 +65,17 @@ class Lattice:
             return None
         return int(np.ravel_multi_index(place, self.boxes, mode="wrap", order="F"))
 
-    def ranks(self, indices: Sequence[Indices]) -> Indices:
-        """The owners of the nodes that have these indices along the axes."""
-        place = list(map(_box_of, self.cuts, indices))
-        return np.asarray(np.ravel_multi_index(place, self.boxes, order="F"))
-
     def numbers(self, indices: Sequence[Indices]) -> Indices:
-        """Their global numbers."""
+        """The global numbers of the nodes that have these indices along the axes."""
         within = np.zeros(len(indices[0]), np.int64)
+        rank = np.zeros_like(within)
         for cuts, index in zip(self.cuts[::-1], indices[::-1], strict=True):
-            k = _box_of(cuts, index)
+            k = np.searchsorted(cuts, index, side="right") - 1
             within *= np.diff(cuts)[k]
             within += index - np.take(cuts, k)
-        return self.firsts[self.ranks(indices)] + within
+            rank *= len(cuts) - 1
+            rank += k
+        return self.firsts[rank] + within
 
     def indices(self, numbers: Indices) -> list[Indices]:
         """The inverse of `numbers`."""
@@ -95,10 +93,6 @@ class Lattice:
         """The number of each rank's first node, and then the count of all."""
         widths = [np.diff(cuts) for cuts in reversed(self.cuts)]
         return np.cumsum([0, *map(math.prod, itertools.product(*widths))])
-
-
-def _box_of(cuts: Shape, indices: Indices) -> Indices:
-    return np.searchsorted(cuts, indices, side="right") - 1
 
 
 def _factorisations(number: int, factors: int) -> Iterator[Shape]:

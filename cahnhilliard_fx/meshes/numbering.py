@@ -1,7 +1,6 @@
 """A numbering of the mesh's points that is the same on any number of ranks."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 from mpi4py import MPI
 
@@ -10,28 +9,30 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.ranks.halo import Halo
 
 
 class _Route:
     """Moves values between local items with global numbers and each rank's slab of numbers."""
 
     def __init__(self, comm: MPI.Comm, numbers: Indices, size: int) -> None:
-        self._slab = PETSc.Vec().createMPI(size, comm=comm)
-        self._local = PETSc.Vec().createSeq(len(numbers), comm=MPI.COMM_SELF)
-        wanted = PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=MPI.COMM_SELF)
-        self._scatter = PETSc.Scatter().create(self._slab, wanted, self._local, None)
-        self.start, self.stop = self._slab.getOwnershipRange()
+        self.start = size * comm.rank // comm.size
+        self.stop = size * (comm.rank + 1) // comm.size
+        foreign = np.unique(numbers[(numbers < self.start) | (numbers >= self.stop)])
+        self._halo = Halo(comm, self.stop - self.start, foreign)
+        self._rows = self._halo.local(numbers)
+
+    def numbers(self) -> Indices:
+        return self._halo.numbers.astype(np.int32)[self._rows]
 
     def fetch(self, slab: Floats) -> Floats:
-        self._slab.array[:] = slab
-        self._scatter.scatter(self._slab, self._local)
-        return self._local.array.copy()
+        return self._halo.extend(np.asarray(slab, np.float64))[self._rows]
 
     def send(self, local: Floats) -> Floats:
-        self._local.array[:] = local
-        self._slab.zeroEntries()
-        self._scatter.scatter(self._local, self._slab, mode=PETSc.ScatterMode.REVERSE)
-        return self._slab.array.copy()
+        values = np.zeros(self._halo.size)
+        values[self._rows] = local
+        self._halo.add(values, MPI.REPLACE)
+        return values[: self._halo.owned]
 
 
 class Numbering:
@@ -48,12 +49,11 @@ class Numbering:
         self.space = space
         self.owned = space.dofmap.index_map.size_local
         numbers, self.size = _without_gaps(comm, self.mesh.geometry.input_global_indices)
-        self._numbers = numbers
         self._points = _Route(comm, numbers, self.size)
         self.start, self.stop = self._points.start, self._points.stop
         self._node = np.zeros(len(numbers), dtype=np.int32)
         self._node[self.mesh.geometry.dofmaps[0]] = space.dofmap.list
-        self._homes = _Route(comm, self._home_numbers(), self.size)
+        self._homes = _Route(comm, self._home_numbers(numbers), self.size)
 
     def to_slab(self, owned: Floats) -> Floats:
         """This rank's slab of a field that is given at the nodes this rank owns."""
@@ -73,24 +73,26 @@ class Numbering:
         stream = np.random.PCG64(seed).advance(draws_a_node * self.start)
         return self.from_slab(draw(np.random.Generator(stream), self.stop - self.start))
 
-    @cached_property
     def points(self) -> Floats:
         """The (stop - start, 3) coordinates of this rank's slab."""
-        return np.column_stack([self._points.send(x) for x in self.mesh.geometry.x.T])
+        points = np.empty((self.stop - self.start, 3))
+        for axis, x in enumerate(self.mesh.geometry.x.T):
+            points[:, axis] = self._points.send(x)
+        return points
 
     def coordinates(self) -> Floats:
         """The (3, n) coordinates of the nodes this rank owns."""
-        return np.array([self.from_slab(x) for x in self.points.T])
+        return np.array([self.from_slab(x) for x in self.points().T])
 
     def cells(self) -> Indices:
         """The point numbers of the cells this rank owns, in DOLFINx's vertex order. Local."""
         owned = self.mesh.topology.index_map(self.mesh.topology.dim).size_local
-        return self._numbers[self.mesh.geometry.dofmaps[0][:owned]]
+        return self._points.numbers()[self.mesh.geometry.dofmaps[0][:owned]]
 
-    def _home_numbers(self) -> Indices:
+    def _home_numbers(self, numbers: Indices) -> Indices:
         negated = fem.Function(self.space).x  # petsc4py reduces by maximum, not by minimum
         negated.array[:] = -self.size
-        np.maximum.at(negated.array, self._node, -self._numbers)
+        np.maximum.at(negated.array, self._node, -numbers)
         negated.petsc_vec.ghostUpdate(PETSc.InsertMode.MAX_VALUES, PETSc.ScatterMode.REVERSE)
         return -negated.array[: self.owned].astype(np.int64)
 

@@ -38,8 +38,7 @@ def nodes_of(mesh: Mesh) -> Nodes:
     gaps = [np.abs(x - start - h * index).max() / h if h else 1.0 for x, start, h, index in axes]
     if max(reduce(mesh.comm, maxima=gaps)) > _IN_PLACE:  # the user has moved the points
         return Nodes(usual)
-    numbers = lattice.numbers([index % n for index, n in zip(indices, lattice.shape, strict=True)])
-    return Nodes(_renumbered(usual, numbers, lattice.firsts), lattice, tuple(spacings.tolist()))
+    return Nodes(_on_vertices(usual), lattice, tuple(spacings.tolist()))
 
 
 def same_nodes(source: fem.FunctionSpace, target: fem.FunctionSpace) -> Indices:
@@ -50,20 +49,12 @@ def same_nodes(source: fem.FunctionSpace, target: fem.FunctionSpace) -> Indices:
     return found
 
 
-def _renumbered(space: fem.FunctionSpace, numbers: Indices, firsts: Indices) -> fem.FunctionSpace:
-    """With these global `numbers` at the mesh's points. Each rank owns those from its first on."""
+def _on_vertices(space: fem.FunctionSpace) -> fem.FunctionSpace:
+    """Numbered as the mesh's vertices are, for which DOLFINx has no public way."""
     mesh = space.mesh
-    first, last = firsts[mesh.comm.rank : mesh.comm.rank + 2]
-    foreign = (numbers < first) | (numbers >= last)
-    ghosts, places = np.unique(numbers[foreign], return_inverse=True)
-    owners = np.searchsorted(firsts, ghosts, side="right") - 1
-    nodes = dolfinx.common.IndexMap(mesh.comm, last - first, ghosts, owners.astype(np.int32), 1)
-    local = (numbers - first).astype(np.int32)
-    local[foreign] = last - first + places
-
-    # DOLFINx has no public way to number a space.
-    cells = dolfinx.cpp.graph.AdjacencyList_int32(local[mesh.geometry.dofmaps[0]])
-    dofmap = dolfinx.cpp.fem.DofMap(space.dofmap.dof_layout, nodes, 1, cells, 1)
+    topology = mesh.topology._cpp_object
+    cells = topology.connectivity(topology.dim, 0)
+    dofmap = dolfinx.cpp.fem.DofMap(space.dofmap.dof_layout, topology.index_map(0), 1, cells, 1)
     joined = dolfinx.cpp.fem.FunctionSpace_float64(
         mesh._cpp_object, space.element._cpp_object, dofmap
     )

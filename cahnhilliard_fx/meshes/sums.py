@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cahnhilliard_fx.meshes.edges import Band, Edges
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.access import load, store
 from cahnhilliard_fx.support.compiling.jit import inline, kernel, named_after, reduction, vectorised
 from cahnhilliard_fx.support.compiling.lanes import DOUBLES, filled
@@ -79,7 +79,7 @@ def squared_drops(weight: Any, drop: Any) -> Any:
 
 
 @kernel
-def summed_at_ends(edges: Edges, values: Floats, nodes: int) -> Floats:
+def summed_at_ends(edges: Edges, values: Singles, nodes: int) -> Floats:
     """Of a flat array with an entry for each end of each edge."""
     sums = np.zeros(nodes)
     for start, stride, length in edges.bands:

@@ -70,7 +70,7 @@ def _mesh_facts(numbering: Numbering) -> dict[str, Any]:
     mesh = numbering.mesh
     low, high = bounding_box(mesh)
     ticks = np.rint(
-        (numbering.points[:, : len(low)] - low)
+        (numbering.points()[:, : len(low)] - low)
         / np.where(high > low, high - low, 1.0)
         * 999_999_937
     )

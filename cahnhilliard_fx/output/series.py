@@ -26,6 +26,8 @@ _HEAD = """<?xml version="1.0"?>
 <AppendedData encoding="raw">
 _"""
 _TAIL = b"\n</AppendedData>\n</VTKFile>\n"
+_CELLS_AT_ONCE = 1 << 16
+"""The vertices of all the cells would take more memory than the solver does."""
 _TYPES = {"<f8": "Float64", "<i4": "Int32", "<i8": "Int64", "|u1": "UInt8"}
 
 
@@ -34,23 +36,30 @@ class SnapshotWriter:
         self._numbering = numbering
         mesh = numbering.mesh
         self._shape = SHAPES[mesh.topology.cell_name()]
-        self._cells = numbering.cells()[:, self._shape.order].astype("<i4")
+        topology = mesh.topology
+        self._count = topology.index_map(topology.dim).size_local
         # ParaView takes volumes and normals from the winding. A surface keeps the one it was given.
-        if mesh.ufl_cell().is_simplex and mesh.geometry.dim == mesh.topology.dim:
-            backwards = determinants(cell_sides(mesh)) < 0
-            self._cells[backwards, :2] = self._cells[backwards, 1::-1]
-        counts = numbering.comm.allgather(len(self._cells))
+        self._backwards = np.zeros(self._count, bool)
+        if mesh.ufl_cell().is_simplex and mesh.geometry.dim == topology.dim:
+            for first in range(0, self._count, _CELLS_AT_ONCE):
+                some = slice(first, first + _CELLS_AT_ONCE)
+                self._backwards[some] = determinants(cell_sides(mesh, some)) < 0
+        counts = numbering.comm.allgather(self._count)
         self._first_cell = sum(counts[: numbering.comm.rank])
         self._cell_count = sum(counts)
 
     def write(self, path: Path, fields: Mapping[str, Floats]) -> None:
         """`fields` holds phi and mu at the nodes this rank owns."""
         numbering = self._numbering
-        count, corners = self._cells.shape
+        cells = numbering.cells().take(self._shape.order, axis=1).astype("<i4", copy=False)
+        first, second = cells[:, 0].copy(), cells[:, 1].copy()
+        cells[:, 0] = np.where(self._backwards, second, first)
+        cells[:, 1] = np.where(self._backwards, first, second)
+        count, corners = cells.shape
         by_point = {name: numbering.to_slab(values) for name, values in fields.items()}
-        by_point["points"] = numbering.points
+        by_point["points"] = numbering.points()
         by_cell = {
-            "connectivity": self._cells,
+            "connectivity": cells,
             "offsets": corners * (self._first_cell + np.arange(1, count + 1, dtype="<i8")),
             "types": np.full(count, self._shape.vtk, dtype="u1"),
         }

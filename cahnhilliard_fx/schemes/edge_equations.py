@@ -37,7 +37,6 @@ class Units:
         self.masses = graph.mass / self.mass
         self.owned_masses = self.masses[: graph.owned]
         self.masses_per_nu = self.owned_masses / self.nu
-        self.minus_per_mass = -1.0 / self.owned_masses
         self.zeros = np.zeros(graph.owned)
         self.stiffness = kappa / (self.mass * self.nu) * graph.weights
 

@@ -46,9 +46,6 @@ class Forms:
         self.entropy = recipe.entropy(scheme.epsilon)
         k = scheme.mu_degree
         self.mu_space = self.space if k == 1 else fem.functionspace(self.mesh, ("Lagrange", k))
-        self.p = fem.Function(self.space)
-        self.q = fem.Function(self.space)
-        self.lagged = fem.Function(self.space)
         self.symbols = MeshSymbols(self.space, equation.inputs)
 
         self.dx_vertex = rules.vertex
@@ -64,6 +61,19 @@ class Forms:
 
         self._convex = partial(equation.density.form, "convex", symbols=self.symbols)
         self._concave = partial(equation.density.form, "concave", symbols=self.symbols)
+
+    @cached_property
+    def p(self) -> fem.Function:
+        """Like `q` and `lagged`, it is made only if a form is."""
+        return fem.Function(self.space)
+
+    @cached_property
+    def q(self) -> fem.Function:
+        return fem.Function(self.space)
+
+    @cached_property
+    def lagged(self) -> fem.Function:
+        return fem.Function(self.space)
 
     def mass(self, u: Expr, v: Expr) -> ufl.Form:
         return u * v * self.dx_mass

@@ -1,7 +1,6 @@
 """What a simulation keeps in its folder, and when; and how a signal stops it in good order."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -61,16 +60,14 @@ class Archive:
         saved = self._recorder.claim(resume, overwrite)
         return None if saved is None else self._restored(*saved)
 
-    @contextmanager
-    def opened(self, latest: Latest, until: float) -> Iterator[None]:
-        if self._recorder is None:
-            yield
-            return
-        with self._recorder.locked():
+    def locked(self) -> AbstractContextManager[None]:
+        return self._recorder.locked() if self._recorder else nullcontext()
+
+    def begin(self, latest: Latest, until: float) -> None:
+        if self._recorder:
             self._recorder.begin(latest.state, until)
             if not self._recorder.times:
                 self.save(latest, "running")
-            yield
 
     def add(self, latest: Latest, saves: bool, interrupts: Interrupts, may_stop: bool) -> None:
         """After each step. Unless it `may_stop` there, a checkpoint or a signal waits."""

@@ -177,7 +177,8 @@ class Simulation:
         every: float | None = None,
     ) -> Iterator[State]:
         """The time loop. `guard` is entered round all that must not be cut short."""
-        with self._archive.opened(self._latest, until):
+        with self._archive.locked():
+            self._archive.begin(self._latest, until)
             try:
                 for stop in stops(self._now.time, until, self._output, every):
                     while self._now.time < stop.time:

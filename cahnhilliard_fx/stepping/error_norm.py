@@ -2,16 +2,16 @@
 
 import math
 
-import numpy as np
-
+from cahnhilliard_fx.meshes.sums import integral
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.solvers.newton.stopping import PER_CHANGE
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.compiling.jit import reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ROUND_OFF = 1e-14
 """What rounding s leaves in the error estimate, with a margin. No smaller step would cure it."""
-_ILL_CONDITIONED = 1e10
+_VERY_STIFF = 1e10
 _MOST_MAGNIFIED = 1e3
 """A step that is stiffer than the first magnifies that round-off in proportion, up to the second,
 if a drive keeps the field moving."""
@@ -34,7 +34,6 @@ class ErrorNorm:
         self._mean = problem.mean
         self._tolerance = tolerance
         self._solver_tolerance = solver_tolerance
-        self._weights = self._graph.mass[: self._graph.owned] / self._graph.volume
 
     def error(self, difference: Floats, before: Moment, after: Moment) -> float:
         """In units of the tolerance."""
@@ -43,7 +42,7 @@ class ErrorNorm:
         floor = _ROUND_OFF
         if self._equations.forcing.driven:
             stiffness = self._equations.stiffness(max(before.dt, after.dt))
-            floor *= min(max(stiffness / _ILL_CONDITIONED, 1.0), _MOST_MAGNIFIED)
+            floor *= min(max(stiffness / _VERY_STIFF, 1.0), _MOST_MAGNIFIED)
         # A solver that stops on its residual leaves this much, for a change of the pattern's size.
         floor += self._solver_tolerance * min(1.0, PER_CHANGE * pattern)
         return math.hypot(
@@ -84,9 +83,18 @@ class ErrorNorm:
 
     def _moments(self, values: Floats) -> tuple[float, float]:
         """The mean, and the root mean square about it."""
-        values = values[: len(self._weights)]
-        comm = self._graph.comm
+        graph = self._graph
+        mass = graph.mass[: graph.owned]
+        mean = 0.0
         if self._equations.forcing.driven:
-            mean = reduce(comm, [self._weights @ values])[0]
-            return mean, math.sqrt(reduce(comm, [self._weights @ np.square(values - mean)])[0])
-        return 0.0, math.sqrt(reduce(comm, [self._weights @ np.square(values)])[0])
+            mean = reduce(graph.comm, [integral(mass, values)])[0] / graph.volume
+        squares = reduce(graph.comm, [_squares(mass, values, mean)])[0]
+        return mean, math.sqrt(squares / graph.volume)
+
+
+@reduction
+def _squares(mass: Floats, values: Floats, mean: float) -> float:
+    total = 0.0
+    for i in range(len(mass)):
+        total += mass[i] * (values[i] - mean) ** 2
+    return total

@@ -52,7 +52,8 @@ class Projection:
         self._averaged = averaged
         self._warned = False
         self._i, self._j = graph.edges.T.astype(np.intp)
-        self._tangents = wrapped(graph.positions[self._j] - graph.positions[self._i], graph.periods)
+        x = graph.positions
+        self._tangents = wrapped(x[self._j] - x[self._i], graph.periods)
         self._check_seams()
         self._walls = facets.named() | {wall.condition.name: wall.facets for wall in walls}
         self._warned_of_seepage = False

@@ -15,7 +15,7 @@ from cahnhilliard_fx.meshes.geometry import cell_vertices, cell_volumes, simplex
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.schemes.mobility.rule import Conduction, EdgeRule
 from cahnhilliard_fx.schemes.mobility.upwind import Upwind
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import kernel
 
 
@@ -96,7 +96,7 @@ def _subtract_drains(
     cells: Indices,
     edges: Indices,
     orders: tuple[float, float],
-    out: Floats,
+    out: Singles,
 ) -> None:
     for k in range(len(edge)):
         for side in range(2):

@@ -6,7 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from cahnhilliard_fx.meshes.edges import Edges, Four, on_edges, put, put_pairs
-from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.arrays import Floats, Singles
+from cahnhilliard_fx.support.compiling.access import narrowed
 from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import inline
 
@@ -33,16 +34,17 @@ class Conduction(NamedTuple):
     nu_unit: float
     least_drain: float
     conductance: Floats
-    drains: Floats
+    drains: Singles
     """For each end of each edge in turn, the derivative of its outflow with respect to its s, or
-    `least_drain` if that is more. It is empty if they are not wanted."""
+    `least_drain` if that is more. It is empty if they are not wanted. They only steer Newton, so
+    singles serve."""
 
 
 def conduction(
     weights: Floats, scale: float = 1.0, nu_unit: float = 1.0, least_drain: float | None = None
 ) -> Conduction:
     """With no `least_drain`, no drains are wanted."""
-    drains = np.empty(0 if least_drain is None else 2 * len(weights))
+    drains = np.empty(0 if least_drain is None else 2 * len(weights), np.float32)
     return Conduction(weights, scale, nu_unit, least_drain or 0.0, np.empty(len(weights)), drains)
 
 
@@ -71,6 +73,6 @@ def record(four: Four, out: Conduction, drop: Any, mobility: Any, slopes: tuple[
     put(four, out.conductance, weight * mobility)
     if len(out.drains):
         force = weight * drop * (1.0 / out.nu_unit)
-        first = larger(force * slopes[0], out.least_drain)
-        second = larger(-force * slopes[1], out.least_drain)
+        first = larger(narrowed(force * slopes[0]), out.least_drain)
+        second = larger(narrowed(-force * slopes[1]), out.least_drain)
         put_pairs(four, out.drains, first, second)

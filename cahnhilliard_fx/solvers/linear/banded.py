@@ -10,7 +10,7 @@ import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.solvers.linear.system import System
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
 from cahnhilliard_fx.support.ranks.parallel import add_over_ranks
 
@@ -33,7 +33,7 @@ class BlockTridiagonal:
     def along(cls, graph: Graph) -> Self | None:
         """None unless each edge joins two nodes that are next to each other in x."""
         x = np.concatenate(graph.comm.allgather(graph.positions[: graph.owned, 0]))
-        places = np.argsort(np.argsort(x))[graph.numbers]
+        places = np.argsort(np.argsort(x))[graph.halo.numbers]
         gaps = np.abs(np.diff(places[graph.edges], axis=1))
         skips = set().union(*graph.comm.allgather(set(gaps[gaps > 1][:2].tolist())))
         if skips - {len(x) - 1}:
@@ -101,7 +101,7 @@ def _assemble(
     edges: Indices,
     stiffness: Floats,
     conductance: Floats,
-    drains: Floats,
+    drains: Singles,
     blocks: Floats,
 ) -> None:
     """The rows of the owned nodes."""

@@ -12,8 +12,6 @@ from cahnhilliard_fx.support.arrays import Floats, Singles
 from cahnhilliard_fx.support.ranks.parallel import reduce
 from cahnhilliard_fx.support.work import work
 
-_MILD_SWEEPS = 2
-"""For a system that needs no other level."""
 _MILD = 3.0
 """A level whose couplings exceed its storage by less than this needs no level below it."""
 
@@ -24,6 +22,8 @@ class Sweeps(NamedTuple):
 
     finest: int
     coarse: int
+    alone: int
+    """For a system that needs no other level."""
 
 
 class Level(Protocol):
@@ -103,7 +103,7 @@ class Multigrid:
             level.start()
             level.restrict()
         coarsest.start()
-        coarsest.sweep(sweeps.coarse if upper else _MILD_SWEEPS)
+        coarsest.sweep(sweeps.coarse if upper else sweeps.alone)
         for depth in reversed(range(len(upper))):
             upper[depth].prolong()
             upper[depth].sweep(sweeps.coarse if depth else sweeps.finest)

@@ -27,8 +27,8 @@ class _Effort(NamedTuple):
     """Relative. A solve that runs out of iterations still serves Newton if it has come this far."""
 
 
-_PATIENT = _Effort(Sweeps(3, 6), most_iterations=60, acceptable_error=0.1)
-_HASTY = _Effort(Sweeps(1, 2), most_iterations=20, acceptable_error=0.5)
+_PATIENT = _Effort(Sweeps(finest=3, coarse=6, alone=2), most_iterations=60, acceptable_error=0.1)
+_HASTY = _Effort(Sweeps(finest=1, coarse=2, alone=1), most_iterations=20, acceptable_error=0.5)
 _MOST_FAILURES = 5
 """Of the user's own PETSc options, before the default takes over."""
 _PETSC_RTOL_SHARE = 0.1

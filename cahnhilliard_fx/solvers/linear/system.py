@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.support.arrays import Entries, Floats, Indices
+from cahnhilliard_fx.support.arrays import Entries, Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import kernel
 from cahnhilliard_fx.support.ranks.halo import Halo
 
@@ -31,9 +31,9 @@ class System(NamedTuple):
     stiffness: Floats
     nodal: Nodal
     conductance: Floats
-    drains: Floats
+    drains: Singles
     """For each end of each edge, the derivative of its outflow with respect to its s."""
-    upwinded: Floats
+    upwinded: Singles
     """The drains as a smoother can take them, once their negative entries are dropped."""
     is_upwinded: bool
     """Whether that leaves them as they are."""
@@ -78,7 +78,7 @@ def _entries(
     edges: Indices,
     stiffness: Floats,
     conductance: Floats,
-    drains: Floats,
+    drains: Singles,
 ) -> Entries:
     """Each node's block, and then three entries for each end of each edge."""
     nodes = len(mass)
@@ -121,7 +121,7 @@ def _product(
     edges: Indices,
     stiffness: Floats,
     conductance: Floats,
-    drains: Floats,
+    drains: Singles,
     vector: np.ndarray,
     out: Floats,
 ) -> None:

@@ -84,11 +84,12 @@ class Newton:
             allowance = rule.allowance(balance)
             least_drain = policy.least_drain(update, balance)
             residual = Residual(equations, step, phase, nu, nu_from_phase, allowance, least_drain)
-            if not math.isfinite(residual.norm):
+            norm = residual.norm
+            if not math.isfinite(norm):
                 break
             if balance.holds and rule.residual_is_small(residual, update):
                 diagonal = policy.diagonal()
-                return self._accepted(residual, residual.excess(diagonal), diagonal)
+                return self._accepted(phase, residual.nu, residual.excess(diagonal), diagonal)
 
             latest = policy.correct(iteration, residual, update, balance)
             if latest is None or policy.has_diverged(latest):
@@ -96,13 +97,14 @@ class Newton:
             update = latest
             nu = residual.nu
             nu_from_phase = policy.eliminates_nu
+            del residual  # so that its memory can serve the next
 
             balance = self._balance.restore(phase, step)
             if balance.holds and rule.update_is_small(update, balance):
                 equations.graph.update_ghosts(nu)
-                return self._accepted(residual)
+                return self._accepted(phase, nu)
         self._corrector.release()
-        raise NotConverged(residual.norm, update.overflow if update else None)
+        raise NotConverged(norm, update.overflow if update else None)
 
     def _to_tolerance(self, policy: LaggedJacobian, guess: Guess, tolerance: float) -> Solution:
         equations = policy.equations
@@ -128,9 +130,13 @@ class Newton:
         return continuation.in_dt(shorter, start)
 
     def _accepted(
-        self, at: Residual, excess: Floats | None = None, diagonal: Floats | None = None
+        self,
+        phase: Floats,
+        nu: Floats,
+        excess: Floats | None = None,
+        diagonal: Floats | None = None,
     ) -> Solution:
-        if overflow := self._overflow(at.phase):
+        if overflow := self._overflow(phase):
             raise NotConverged(math.nan, overflow)
         self._balance.settle()
-        return Solution(at.phase, at.nu, self._balance.supplied, excess, diagonal)
+        return Solution(phase, nu, self._balance.supplied, excess, diagonal)

@@ -13,7 +13,7 @@ from cahnhilliard_fx.solvers.linear.system import Nodal, System
 from cahnhilliard_fx.solvers.newton.residual import Residual
 from cahnhilliard_fx.solvers.penalties import SINGLE_PENALTY, RowSizes, penalise
 from cahnhilliard_fx.solvers.step import Step, storage
-from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import kernel
 
@@ -126,8 +126,8 @@ class Jacobian:
         self._store(self.system.nodal.storage + np.maximum(scale * drains.to_walls, 0.0))
         system = self.system
         self.system = system._replace(
-            drains=system.drains + scale * drains.exact,
-            upwinded=np.maximum(system.upwinded, 0.0) + scale * drains.upwinded,
+            drains=_plus(system.drains, scale, drains.exact),
+            upwinded=_plus(np.maximum(system.upwinded, 0.0), scale, drains.upwinded),
             is_upwinded=False,
         )
 
@@ -191,6 +191,10 @@ class Jacobian:
         return self._graph.extend((limit / np.maximum(-self._net_drain, limit)) ** _DAMPING_POWER)
 
 
+def _plus(drains: Singles, scale: float, more: Floats) -> Singles:
+    return drains + np.multiply(scale, more, dtype=np.float32)
+
+
 @kernel
 def _flows(
     edges: Indices,
@@ -198,7 +202,7 @@ def _flows(
     nodes: Indices,
     conductance: Floats,
     nu: Floats,
-    drains: Floats,
+    drains: Singles,
     per_unit: float,
     mass: Floats,
 ) -> Floats:
@@ -221,7 +225,7 @@ def _flows(
 
 
 @kernel
-def _scaled(edges: Indices, shares: Floats, drains: Floats) -> Floats:
+def _scaled(edges: Indices, shares: Floats, drains: Singles) -> Singles:
     for e in range(len(edges)):
         drains[e, 0] *= shares[edges[e, 0]]
         drains[e, 1] *= shares[edges[e, 1]]

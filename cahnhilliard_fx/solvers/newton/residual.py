@@ -72,7 +72,7 @@ class Residual:
     @cached_property
     def rows(self) -> Floats:
         """The equation for s, in units of s."""
-        return self.right_side[0] * self._equations.units.minus_per_mass
+        return -self.right_side[0] / self._equations.units.owned_masses
 
     @property
     def lag(self) -> Floats:

@@ -160,18 +160,6 @@ def load_pairs(typing: Any, array: Any, numbers: Any) -> Any:
     return result(array, numbers), emit
 
 
-@intrinsic
-def store_pairs(typing: Any, array: Any, numbers: Any, firsts: Any, seconds: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        places = _pairs(
-            context, builder, array, values[0], cgutils.unpack_tuple(builder, values[1])
-        )
-        for k, place in enumerate(places):
-            builder.store(shuffled(builder, values[2], values[3], [k, k + 4]), place, align=8)
-
-    return types.void(array, numbers, firsts, seconds), emit
-
-
 def _rearranged(lanes: Lanes, orders: list[list[int]]) -> Any:
     result = types.UniTuple(lanes, 2)
 

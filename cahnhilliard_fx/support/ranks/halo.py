@@ -21,13 +21,18 @@ class Halo:
         self.size = owned + len(ghosts)
         self.firsts = np.cumsum([0, *comm.allgather(owned)])
         self.total = int(self.firsts[-1])
-        self.numbers = np.concatenate([self.firsts[comm.rank] + np.arange(owned), ghosts])
+        self.ghosts = ghosts
         self.shared = comm.size > 1
         if self.shared:
             owners = self.owners(ghosts)
             remote = np.column_stack([owners, ghosts - self.firsts[owners]])
             self._forest = PETSc.SF().create(comm)
             self._forest.setGraph(owned, None, remote.astype(PETSc.IntType))
+
+    @property
+    def numbers(self) -> Indices:
+        """The global number of each row."""
+        return np.concatenate([self.firsts[self.comm.rank] + np.arange(self.owned), self.ghosts])
 
     def owners(self, numbers: Indices) -> Indices:
         return np.searchsorted(self.firsts, numbers, side="right") - 1
@@ -36,7 +41,7 @@ class Halo:
         """The rows that have these global numbers, each of which is owned or a ghost."""
         rows = numbers - self.firsts[self.comm.rank]
         foreign = (rows < 0) | (rows >= self.owned)
-        ghosts = self.numbers[self.owned :]
+        ghosts = self.ghosts
         order = np.argsort(ghosts)
         rows[foreign] = self.owned + order[np.searchsorted(ghosts, numbers[foreign], sorter=order)]
         return rows.astype(np.uint32)
@@ -49,11 +54,11 @@ class Halo:
             self._forest.bcastBegin(*ends)
             self._forest.bcastEnd(*ends)
 
-    def add(self, values: np.ndarray) -> None:
-        """Add the ghosts' rows, of one or two doubles, to their owners'."""
+    def add(self, values: np.ndarray, operation: MPI.Op = MPI.SUM) -> None:
+        """Add the ghosts' rows, of one or two doubles, to their owners', or else combine them."""
         if self.shared:
             work["halo_exchanges"] += 1
-            ends = (_unit(values), values[self.owned :], values[: self.owned], MPI.SUM)
+            ends = (_unit(values), values[self.owned :], values[: self.owned], operation)
             self._forest.reduceBegin(*ends)
             self._forest.reduceEnd(*ends)
 
@@ -67,7 +72,8 @@ class Halo:
     def counted(self, edges: Indices) -> np.ndarray:
         """Which edges are this rank's to count, when each is held by the owners of both ends."""
         i, j = edges.T
-        return np.where(self.numbers[i] < self.numbers[j], i, j) < self.owned
+        numbers = self.numbers
+        return np.where(numbers[i] < numbers[j], i, j) < self.owned
 
 
 def _unit(values: np.ndarray) -> MPI.Datatype:

@@ -35,7 +35,7 @@ class GraphLevel:
         if self._halo.owned > _LARGE:
             release_memory()
         self._connected = self.comm.allreduce(len(skeleton.edges)) > 0
-        self._summable: tuple[Nodal, Floats, Floats] | None = None
+        self._summable: tuple[Nodal, Floats, Singles] | None = None
 
     def coarsened(self) -> "GraphLevel | None":
         assert self._summable is not None
@@ -70,7 +70,7 @@ class GraphLevel:
     def sweep(self, count: int) -> None:
         self._smoother.sweep(self._x, count)
 
-    def _fill(self, nodal: Nodal, summable: Nodal, conductance: Floats, drains: Floats) -> None:
+    def _fill(self, nodal: Nodal, summable: Nodal, conductance: Floats, drains: Singles) -> None:
         """The drains are flat and upwinded."""
         self.stiffest = self._smoother.fill(nodal, conductance, drains)
         self._summable = (summable, conductance, drains)
@@ -84,8 +84,8 @@ class GraphLevel:
         return nodes, edges, GraphLevel(skeleton, centres, periods, dim)
 
     def _coarse_edges(
-        self, edges: EdgeTransfer, conductance: Floats, drains: Floats
-    ) -> tuple[Floats, Floats]:
+        self, edges: EdgeTransfer, conductance: Floats, drains: Singles
+    ) -> tuple[Floats, Singles]:
         """The next level's conductances and drains."""
         transfer_weights = self._smoother.transfer_weights
         self._halo.update(transfer_weights)
@@ -101,7 +101,9 @@ class GraphLevel:
             coarse_conductance,
             coarse_drains.ravel(),
         )
-        return edges.tally.total(coarse_conductance), edges.tally.total(coarse_drains).ravel()
+        return edges.tally.total(coarse_conductance), edges.tally.total(
+            coarse_drains
+        ).ravel().astype(np.float32)
 
 
 class FinestGraph(GraphLevel):
@@ -176,7 +178,7 @@ def _add_up_edges(
     ends: Indices,
     transfer_weights: Singles,
     conductance: Floats,
-    drains: Floats,
+    drains: Singles,
     coarse_conductance: Floats,
     coarse_drains: Floats,
 ) -> None:

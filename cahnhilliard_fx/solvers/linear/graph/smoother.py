@@ -56,7 +56,7 @@ class Smoother:
         """How far each node's x follows a smooth correction."""
         self._rows: Rows = (starts, columns, blocks, load)
 
-    def fill(self, nodal: Nodal, conductance: Floats, drains: Floats) -> float:
+    def fill(self, nodal: Nodal, conductance: Floats, drains: Singles) -> float:
         """Returns the most that any row's couplings exceed its storage by."""
         given = (self._mass, self._stiffness, *nodal, conductance, drains)
         return _fill(
@@ -118,7 +118,7 @@ def _fill(
     leak: Floats,
     curvature: Floats,
     conductance: Floats,
-    drains: Floats,
+    drains: Singles,
     diagonal: Singles,
     inverse: Singles,
     transfer_weights: Singles,

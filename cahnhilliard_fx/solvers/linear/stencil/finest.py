@@ -99,6 +99,6 @@ class FinestStencil(StencilLevel):
     def _product(self, stencil: Stencil) -> Task:
         return bound(kernels.multiply, self._cells, stencil, self._operand, self._rhs)
 
-    def _take_edges(self, conductance: Floats, drains: Floats, least: float, out: Singles) -> None:
+    def _take_edges(self, conductance: Floats, drains: Singles, least: float, out: Singles) -> None:
         for axis, route in enumerate(self._to_edges):
             routes.take_edges(route, conductance, drains.ravel(), least, out[EDGE_ROWS * axis :])

@@ -40,7 +40,7 @@ def to_edges(graph: Graph, layout: Layout) -> list[Route]:
     edges = graph.packed
     numbers = np.arange(edges.first_loose, len(edges.pairs))
     lattice = layout.lattice
-    ends = np.array(lattice.indices(graph.numbers[edges.pairs[numbers]]))
+    ends = np.array(lattice.indices(graph.halo.numbers[edges.pairs[numbers]]))
     rises = ends[:, :, 1] - ends[:, :, 0]
     # Across a periodic seam, the index jumps the other way.
     lower_ends = ((rises == -1) | (rises > 1)).any(axis=0).astype(np.int64)
@@ -105,7 +105,7 @@ def give(route: Route, values: Singles, scale: float, out: Floats) -> None:
 
 @vectorised
 def take_edges(
-    route: Route, conductance: Floats, drains: Floats, least_drain: float, out: Singles
+    route: Route, conductance: Floats, drains: Singles, least_drain: float, out: Singles
 ) -> None:
     """`drains` is flat, and `out` has the rows of one axis."""
     runs, singles = route
@@ -125,7 +125,7 @@ def take_edges(
 
 
 @inline
-def _drains_from(drains: Floats, e: int, least: float) -> Any:
-    low = narrowed(load(drains, 2 * e))
-    high = narrowed(load(drains, 2 * e + DOUBLES))
+def _drains_from(drains: Singles, e: int, least: float) -> Any:
+    low = load_four(drains, 2 * e)
+    high = load_four(drains, 2 * e + DOUBLES)
     return unzipped(larger(low, least), larger(high, least))
