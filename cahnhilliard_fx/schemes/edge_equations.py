@@ -36,9 +36,8 @@ class Units:
         self.nu = reduce(graph.comm, [mine])[0] / graph.volume
         self.masses = graph.mass / self.mass
         self.owned_masses = self.masses[: graph.owned]
-        self.masses_per_nu = self.owned_masses / self.nu
         self.zeros = np.zeros(graph.owned)
-        self.stiffness = kappa / (self.mass * self.nu) * graph.weights
+        self.kappa = kappa / (self.mass * self.nu)
 
 
 class EdgeEquations:
@@ -59,14 +58,13 @@ class EdgeEquations:
             self.rule = CellRule(self.graph, forms.upwind, orders, self.equation.axisymmetric)
             self.weights = self.rule.weights
         self.safeguards = self.rule.safeguards
-        self.inverse_mass = 1.0 / self.graph.mass
         self.curvature = 2.0 * self.equation.density.spinodal_curvature()
         """About F'' in the wells."""
-        stiff = self.equation.kappa * self.graph.diagonal * self.inverse_mass
+        stiff = self.equation.kappa * self.graph.diagonal / self.graph.mass
         self.response = 1.25 * stiff + self.curvature
         """About how much the differences of nu round a node change with its s."""
         self.units = Units(self.graph, self.equation.kappa, self.response)
-        rates = self.graph.diagonal * self.inverse_mass * self.response
+        rates = self.graph.diagonal / self.graph.mass * self.response
         (fastest,) = reduce(self.graph.comm, maxima=[rates.max(initial=0.0)])
         self._fastest_rate = self.equation.diffusivity * fastest
 
@@ -86,7 +84,7 @@ class EdgeEquations:
         graph = self.graph
         nu = self.bulk.force(phase, lagged)
         bent = laplacian(graph.packed, graph.weights, first_column(phase))
-        _add_per_mass(self.equation.kappa, bent, self.inverse_mass, nu)
+        _add_per_mass(self.equation.kappa, bent, graph.mass, nu)
         return nu
 
     def conduct(
@@ -122,7 +120,7 @@ class EdgeEquations:
         lost = laplacian(graph.packed, self.conductances(phase, nu), nu)[: graph.owned]
         if gains := forcing.gains(phase):
             lost -= gains.values
-        return -self.inverse_mass[: graph.owned] * lost
+        return -lost / graph.mass[: graph.owned]
 
 
 @over_edges
@@ -131,6 +129,6 @@ def _times_drops(four: Four, nu: Floats, values: Floats) -> None:
 
 
 @kernel
-def _add_per_mass(factor: float, sums: Floats, inverse_mass: Floats, out: Floats) -> None:
+def _add_per_mass(factor: float, sums: Floats, mass: Floats, out: Floats) -> None:
     for i in range(len(out)):
-        out[i] += factor * inverse_mass[i] * sums[i]
+        out[i] += factor * sums[i] / mass[i]

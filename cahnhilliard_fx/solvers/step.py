@@ -43,7 +43,7 @@ class Guess(NamedTuple):
     stale: bool = False
     """Whether `nu` belongs to an earlier phase than this, so that it is better taken from s."""
     spare: bool = False
-    """Whether the solver may work in this phase, and not in a copy."""
+    """Whether the solver may work in these arrays, and not in copies."""
 
 
 class Solution(NamedTuple):

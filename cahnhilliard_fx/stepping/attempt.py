@@ -112,6 +112,8 @@ class Attempts:
 
     def _solve(self, step: Step, guess: Guess, checked: bool, rescue: bool) -> Solution:
         """If `checked`, the residual meets the solver's tolerance, whatever the step's accuracy."""
+        if rescue:  # which starts again from the guess
+            guess = guess._replace(spare=False)
         try:
             solution = self._solver.solve(step, guess)
             if step.accuracy is None or not checked:

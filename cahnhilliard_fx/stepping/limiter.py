@@ -86,7 +86,7 @@ class Limiter:
     def _transfers(self, stage: Solution, duration: float) -> _Transfers:
         flux = duration * self._equations.fluxes(stage.phase, self._graph.extend(stage.nu))
         rates = self._forcing.supply(stage.phase)
-        inverse_mass = self._equations.inverse_mass.copy()
+        inverse_mass = 1.0 / self._graph.mass
         inverse_mass[self._forcing.openings()] = 0.0
         return _Transfers(flux, duration * rates.values if rates else np.zeros(0), inverse_mass)
 

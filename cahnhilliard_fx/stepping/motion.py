@@ -47,7 +47,7 @@ class Guesses:
             phase = _first_stage(phase, rate, acceleration, dt, self._ends)
         elif rate is not None:
             phase = extrapolated(phase, dt * rate, self._ends)
-        nu = now.nu if nu_rate is None else _blend(1.0, now.nu, dt, nu_rate)
+        nu = now.nu.copy() if nu_rate is None else _blend(1.0, now.nu, dt, nu_rate)
         return Guess(phase, nu, spare=phase is not now.phase)
 
     def second(
@@ -58,7 +58,11 @@ class Guesses:
         if motion.rate is None:
             return Guess(extrapolated(stage.phase, ahead + change, self._ends), stage.nu)
         phase = _second_stage(stage.phase, ahead, change, motion.rate, dt, reach, self._ends)
-        nu = stage.nu if motion.nu_rate is None else _blend(1.0 + reach, stage.nu, -reach, now.nu)
+        nu = (
+            stage.nu.copy()
+            if motion.nu_rate is None
+            else _blend(1.0 + reach, stage.nu, -reach, now.nu)
+        )
         return Guess(phase, nu, spare=True)
 
     def motion(

@@ -27,7 +27,7 @@ def has_come_to_rest(problem: Problem, before: Moment, after: Moment) -> bool:
     forcing = problem.forcing
     nu = graph.extend(problem.forms.at_vertices(after.nu))
     conductances = np.abs(equations.conductances(after.phase, nu))
-    rates = graph.sum_at_nodes(conductances) * equations.inverse_mass * equations.response
+    rates = graph.sum_at_nodes(conductances) / graph.mass * equations.response
     net = gross = 0.0
     if (supply := forcing.supply(after.phase)) and not forcing.held.has_reservoir:
         net = supply.values.sum()

@@ -66,7 +66,9 @@ class Sdirk:
         base = shifted(stage.phase, ahead)
         blend = ((1.0 - _REACH, now.phase), (_REACH, stage.phase))
         second = first._replace(base=base, time=whole.time, blend=blend, follows_one_like_it=True)
-        last = solve(second, self._guesses.second(now, motion, part, stage, change, ahead))
+        guess = self._guesses.second(now, motion, part, stage, change, ahead)
+        del ahead  # memory is at its peak in the solve that follows
+        last = solve(second, guess)
 
         supplied = _REACH * stage.supplied - withheld + last.supplied
         estimate = _beyond(last.phase.ravel(), now.phase.ravel(), change, 1.0 / _GAMMA)

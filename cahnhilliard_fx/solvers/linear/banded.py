@@ -42,7 +42,7 @@ class BlockTridiagonal:
 
     def factorise(self, system: System) -> None:
         blocks = np.zeros((self._halo.total, 3, 2, 2))
-        edges = (system.edges, system.stiffness, system.conductance, system.drains)
+        edges = (system.edges, system.weights, system.kappa, system.conductance, system.drains)
         _assemble(self._places, system.mass, *system.nodal, *edges, blocks)
         if system.couplings is not None:
             _couple(self._places, *system.couplings, blocks)
@@ -99,7 +99,8 @@ def _assemble(
     leak: Floats,
     curvature: Floats,
     edges: Indices,
-    stiffness: Floats,
+    weights: Floats,
+    kappa: float,
     conductance: Floats,
     drains: Singles,
     blocks: Floats,
@@ -115,8 +116,8 @@ def _assemble(
             row = places[i]
             blocks[row, _OWN, 0, 0] += drains[e, end]
             blocks[row, _OWN, 0, 1] += conductance[e]
-            blocks[row, _OWN, 1, 0] -= stiffness[e]
-            other = (-drains[e, 1 - end], -conductance[e], stiffness[e], 0.0)
+            blocks[row, _OWN, 1, 0] -= kappa * weights[e]
+            other = (-drains[e, 1 - end], -conductance[e], kappa * weights[e], 0.0)
             _write(blocks, row, _side(places, i, j), other)
 
 

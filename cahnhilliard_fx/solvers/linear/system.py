@@ -28,7 +28,9 @@ class Nodal(NamedTuple):
 class System(NamedTuple):
     edges: Indices
     mass: Floats
-    stiffness: Floats
+    weights: Floats
+    kappa: float
+    """An edge's stiffness is this times its weight."""
     nodal: Nodal
     conductance: Floats
     drains: Singles
@@ -44,7 +46,7 @@ class System(NamedTuple):
 
     def times(self, vector: np.ndarray, out: Floats) -> None:
         """`vector` needs its ghosts. `out` is right at the owned nodes."""
-        edge = (self.edges, self.stiffness, self.conductance, self.drains)
+        edge = (self.edges, self.weights, self.kappa, self.conductance, self.drains)
         _product(self.mass, *self.nodal, *edge, vector, out)
         if self.couplings is not None:
             _couple(*self.couplings, vector, out)
@@ -58,7 +60,7 @@ class System(NamedTuple):
 
     def entries(self) -> Entries:
         """In local numbers, with x_i at 2 i and y_i at 2 i + 1. Ghost rows are partial."""
-        edge = (self.edges, self.stiffness, self.conductance, self.drains)
+        edge = (self.edges, self.weights, self.kappa, self.conductance, self.drains)
         rows, columns, values = _entries(self.mass, *self.nodal, *edge)
         if self.couplings is None:
             return rows, columns, values
@@ -76,7 +78,8 @@ def _entries(
     leak: Floats,
     curvature: Floats,
     edges: Indices,
-    stiffness: Floats,
+    weights: Floats,
+    kappa: float,
     conductance: Floats,
     drains: Singles,
 ) -> Entries:
@@ -99,7 +102,7 @@ def _entries(
             k = 4 * nodes + 6 * e + 3 * end
             values[2 * i] += drains[e, end]
             values[2 * i + 1] += conductance[e]
-            values[2 * i + 2] -= stiffness[e]
+            values[2 * i + 2] -= kappa * weights[e]
             rows[k] = i
             columns[k] = j
             values[k] = -drains[e, 1 - end]
@@ -108,7 +111,7 @@ def _entries(
             values[k + 1] = -conductance[e]
             rows[k + 2] = i + 1
             columns[k + 2] = j
-            values[k + 2] = stiffness[e]
+            values[k + 2] = kappa * weights[e]
     return rows, columns, values
 
 
@@ -119,7 +122,8 @@ def _product(
     leak: Floats,
     curvature: Floats,
     edges: Indices,
-    stiffness: Floats,
+    weights: Floats,
+    kappa: float,
     conductance: Floats,
     drains: Singles,
     vector: np.ndarray,
@@ -138,7 +142,7 @@ def _product(
         xi, xj = np.float64(v[i]), np.float64(v[j])
         flux = conductance[e] * (np.float64(v[i + 1]) - v[j + 1])
         flux += drain[2 * e] * xi - drain[2 * e + 1] * xj
-        pull = stiffness[e] * (xi - xj)
+        pull = kappa * weights[e] * (xi - xj)
         r[i] += flux
         r[i + 1] -= pull
         r[j] -= flux

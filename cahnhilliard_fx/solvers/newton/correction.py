@@ -99,10 +99,10 @@ class Corrector:
         graph = self._graph
         held = self._held.phase.owned
         lags = at.right_side[1]
-        weights = self.units.masses_per_nu
+        weights = self.units.owned_masses
         lag, free = reduce(graph.comm, [lags.sum(), weights.sum() - weights[held].sum()])
         offset = lag / free if lag else 0.0
-        at.nu += offset
+        at.nu += self.units.nu * offset
         lags -= offset * weights
         lags[held] = 0.0
 

@@ -75,7 +75,7 @@ class Newton:
         policy: JacobianPolicy,
     ) -> Solution:
         phase = guess.phase if guess.spare else guess.phase.copy()
-        nu = guess.nu if guess.stale else guess.nu.copy()
+        nu = guess.nu if guess.stale or guess.spare else guess.nu.copy()
         nu_from_phase = guess.stale
         balance = self._balance.restore(phase, step)
         update = None

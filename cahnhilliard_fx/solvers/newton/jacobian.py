@@ -1,5 +1,6 @@
 """The edge equations, linearised in s and nu together."""
 
+import math
 from enum import Enum, auto
 from functools import cached_property
 
@@ -65,8 +66,10 @@ class Jacobian:
         self._nu = at.nu
         self._mass = units.owned_masses
 
-        self._curvature, couplings = equations.bulk.curvature(at.phase, whole=not step.split)
-        nodal = Nodal(self._mass, units.zeros, units.masses_per_nu * self._curvature)
+        curvature, couplings = equations.bulk.curvature(at.phase, whole=not step.split)
+        _weigh(curvature, self._mass, 1.0 / units.nu)
+        self._curvature = curvature
+        nodal = Nodal(self._mass, units.zeros, curvature)
         if couplings is not None:
             couplings = (*couplings[:2], couplings[2] / (units.mass * units.nu))
 
@@ -78,7 +81,7 @@ class Jacobian:
         drains = self._drains
         if derivatives is Derivatives.DAMPED:
             drains = _scaled(graph.edges, self._shares(), drains)
-        fixed = (graph.edges, units.masses, units.stiffness)
+        fixed = (graph.edges, units.masses, graph.weights, units.kappa)
         if at.gains and at.gains.slopes is not None:
             stored = storage(self._mass, at.gains.slopes, step.dt / units.mass)
             nodal = nodal._replace(storage=stored)
@@ -174,11 +177,9 @@ class Jacobian:
         """The diagonal for a frozen mobility, and what a steep logarithm adds to it."""
         equations = self._equations
         graph = self._graph
-        total = np.abs(graph.sum_at_nodes(self._conductance)[: graph.owned])
-        diffusion = total / (self._mass * self._units.nu)
-        # No polynomial well is twice as steep as its bottom, within the range of s.
-        excess = np.maximum(self._curvature - 2.0 * equations.curvature, 0.0)
-        return 1.0 + diffusion * equations.response[: graph.owned], diffusion * excess
+        total = graph.sum_at_nodes(self._conductance)
+        given = (self._mass, equations.response, self._curvature)
+        return _stiffnesses(total, *given, self._units.nu, equations.curvature)
 
     def _shares(self) -> Floats:
         """How much of its mobility's derivative each node keeps.
@@ -188,7 +189,29 @@ class Jacobian:
         """
         plain, logarithmic = self._stiffness
         limit = _MOST_FILLING * np.sqrt(plain) + logarithmic
-        return self._graph.extend((limit / np.maximum(-self._net_drain, limit)) ** _DAMPING_POWER)
+        bearable = limit / np.maximum(-self._net_drain, limit)
+        return self._graph.extend(math.prod([bearable] * _DAMPING_POWER))
+
+
+@kernel
+def _weigh(values: Floats, mass: Floats, scale: float) -> None:
+    for i in range(len(values)):
+        values[i] *= scale * mass[i]
+
+
+@kernel
+def _stiffnesses(
+    conductances: Floats, mass: Floats, response: Floats, curvature: Floats, nu: float, usual: float
+) -> tuple[Floats, Floats]:
+    plain = np.empty(len(mass))
+    logarithmic = np.empty(len(mass))
+    for i in range(len(mass)):
+        per_mass = 1.0 / mass[i]
+        diffusion = abs(conductances[i]) * per_mass * (1.0 / nu)
+        plain[i] = 1.0 + diffusion * response[i]
+        # No polynomial well is twice as steep as its bottom, within the range of s.
+        logarithmic[i] = diffusion * larger(nu * per_mass * curvature[i] - 2.0 * usual, 0.0)
+    return plain, logarithmic
 
 
 def _plus(drains: Singles, scale: float, more: Floats) -> Singles:

@@ -55,7 +55,7 @@ class Residual:
         self.nu, wanted = self._potentials(nu, nu_from_phase)
         squares = 0.0
         if wanted is not None:
-            squares = _lag(wanted, self.nu, forcing.held.phase.owned, units.masses_per_nu)
+            squares = _lag(wanted, self.nu, forcing.held.phase.owned, units.masses, 1.0 / units.nu)
 
         self._conduction = self._conduct(least_drain)
         self._least_drain = least_drain
@@ -77,7 +77,8 @@ class Residual:
     @property
     def lag(self) -> Floats:
         """How far nu falls short of what its own equation gives."""
-        return self.right_side[1] / self._equations.units.masses_per_nu
+        units = self._equations.units
+        return units.nu * self.right_side[1] / units.owned_masses
 
     @cached_property
     def worst(self) -> float:
@@ -85,7 +86,9 @@ class Residual:
         equations = self._equations
         worst = _worst(self.rows, *self._scales())
         if self.has_lag:
-            slip = _slip(self.right_side[1], equations.units.masses_per_nu, equations.response)
+            slip = equations.units.nu * _slip(
+                self.right_side[1], equations.units.masses, equations.response
+            )
             worst = max(worst, slip / self.allowance.absolute)
         return reduce(equations.graph.comm, maxima=[worst])[0]
 
@@ -137,11 +140,12 @@ class Residual:
         equations = self._equations
         graph = self._equations.graph
         noise = np.abs(self.nu) + 2.0 * equations.response
-        terms = np.abs(self._conduction.conductance) * noise[graph.edges].sum(axis=1)
-        per_flux = equations.units.mass / equations.units.nu
-        gross = per_flux * graph.sum_at_nodes(terms)[: graph.owned]
+        sizes = np.abs(self._conduction.conductance)
+        # The sum over a node's edges of their sizes, times the noise at both their ends.
+        terms = 2.0 * noise * graph.sum_at_nodes(sizes) - laplacian(graph.packed, sizes, noise)
+        gross = equations.units.mass / equations.units.nu * terms[: graph.owned]
         gross += self._step.dt * equations.forcing.turnover(self.phase)
-        return 4 * _ULP * equations.inverse_mass[: graph.owned] * gross
+        return 4 * _ULP * gross / graph.mass[: graph.owned]
 
 
 @reduction
@@ -174,13 +178,13 @@ def _finish(
 
 
 @reduction
-def _lag(wanted: Floats, nu: Floats, replaced: Indices, weights: Floats) -> float:
+def _lag(wanted: Floats, nu: Floats, replaced: Indices, weights: Floats, scale: float) -> float:
     """Turn `wanted` into its excess over `nu`, weighted. Returns the sum of squares."""
     for i in replaced:
         wanted[i] = nu[i]
     squares = 0.0
     for i in range(len(wanted)):
-        wanted[i] = weights[i] * (wanted[i] - nu[i])
+        wanted[i] = scale * weights[i] * (wanted[i] - nu[i])
         squares += wanted[i] ** 2
     return squares
 

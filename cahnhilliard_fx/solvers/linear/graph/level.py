@@ -113,7 +113,7 @@ class FinestGraph(GraphLevel):
     _system: System
 
     def __init__(self, graph: Graph, system: System) -> None:
-        skeleton = Skeleton(graph.halo, graph.edges, system.mass, system.stiffness)
+        skeleton = Skeleton(graph.halo, graph.edges, system.mass, system.kappa * system.weights)
         super().__init__(skeleton, graph.positions, graph.periods, graph.space.mesh.topology.dim)
         self.counted = 2 * graph.owned
         self.operand = np.zeros(2 * graph.size, np.float32)

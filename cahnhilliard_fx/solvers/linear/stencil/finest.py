@@ -1,5 +1,6 @@
 """The finest level of a grid, which takes a System from the graph's edges into a stencil."""
 
+import weakref
 from functools import cached_property
 
 import numpy as np
@@ -29,9 +30,10 @@ class FinestStencil(StencilLevel):
         self._to_edges = routes.to_edges(graph, layout)
         routes.take(self._to_nodes, system.mass, 1.0, self._stencil.nodal[MASS])
         for route, row in zip(self._to_edges, self._stencil.stiffness, strict=True):
-            routes.take(route, system.stiffness, 1.0, row)
+            routes.take(route, system.weights, system.kappa, row)
         copy_across_seams(self._cells, self._stencil.stiffness)
-        self._taken: list[Floats | None] = [None] * len(system.nodal)
+        self._taken = [weakref.ref(system.mass)] * len(system.nodal)
+        """Most systems share their storage and their leak with the last."""
         self._coupled: System | None = None
         if system.summable is not None:
             self._summable = layout.zeros(len(system.summable))
@@ -45,9 +47,9 @@ class FinestStencil(StencilLevel):
     def fill(self, system: System) -> None:
         stencil = self._stencil
         for row, values in enumerate(system.nodal):
-            if values is not self._taken[row]:
+            if values is not self._taken[row]():
                 routes.take(self._to_nodes, values, 1.0, stencil.nodal[row])
-                self._taken[row] = values
+                self._taken[row] = weakref.ref(values)
         for row, values in enumerate(system.summable or ()):
             routes.take(self._to_nodes, values, 1.0, self._summable[row])
         self._take_edges(system.conductance, system.upwinded, TINY, stencil.edges)
