@@ -4,14 +4,14 @@ import argparse
 import time
 from pathlib import Path
 
-from benchmarks import accuracy, long_runs, messages, overhead, pfhub, precision, scaling, stepping
+from benchmarks import accuracy, long_runs, messages, overhead, pfhub, race, scaling, stepping
 
 PARTS = {
     "step": stepping.cost_per_step,
     "start": stepping.start_up,
     "accuracy": accuracy.time_to_accuracy,
+    "race": race.to_one_percent,
     "long": long_runs.long_runs,
-    "precision": precision.work_against_precision,
     "pfhub": pfhub.to_a_million,
     "size": scaling.size,
     "parallel": scaling.parallel,

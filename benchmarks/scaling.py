@@ -9,6 +9,7 @@ from benchmarks.tables import table
 
 SEPARATED = 1500.0
 """By this time the phases have formed."""
+REPEATS = 3
 SIZES = {2: (256, 1024), 3: (48, 100)}
 PARALLEL = {
     "G, fixed": Box(40.0, "G", cells=512, periodic=False, amplitude=0.01, dt=0.1),
@@ -33,7 +34,9 @@ def size(folder: Path, quick: bool) -> str:
 def parallel(folder: Path, quick: bool) -> str:
     rows = []
     for name, box in PARALLEL.items():
-        runs = {ranks: measure([replace(box, ranks=ranks).shrunk(quick)])[0] for ranks in (1, 2)}
+        boxes = {ranks: replace(box, ranks=ranks).shrunk(quick) for ranks in (1, 2)}
+        turns = [{n: measure([boxes[n]])[0] for n in boxes} for _ in range(1 if quick else REPEATS)]
+        runs = {n: min((turn[n] for turn in turns), key=lambda run: run.seconds) for n in boxes}
         rows += [
             (name, ranks, run.steps, run.cycles, 1e3 * run.per_step, runs[1].seconds / run.seconds)
             for ranks, run in runs.items()

@@ -157,6 +157,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
     from cahnhilliard_fx.case import Case
     from cahnhilliard_fx.output.folder import check_folder
+    from cahnhilliard_fx.support.compiling.jit import first_run_notice
     from cahnhilliard_fx.support.ranks.parallel import collectively
 
     warnings.simplefilter("always", MeshWarning)
@@ -168,6 +169,8 @@ def _run(arguments: argparse.Namespace) -> int:
         check_folder(Path(case.output.directory), arguments.resume, arguments.overwrite)
 
     talk = comm.rank == 0 and not arguments.quiet
+    if comm.rank == 0 and (notice := first_run_notice()) and talk:
+        print(notice, flush=True)
     try:
         simulation = case.simulation(arguments.resume, arguments.overwrite)
         if talk and arguments.resume:

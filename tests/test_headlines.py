@@ -10,7 +10,6 @@ from driving import ROOT, run_case
 import cahnhilliard_fx as ch
 from benchmarks import accuracy, long_runs
 from benchmarks.box import Box
-from benchmarks.box.worker import over_seeds
 from benchmarks.codes import END, Job
 from benchmarks.worker import measure
 from demos import example1, pfhub
@@ -23,11 +22,11 @@ MORE_WORK = 1.2
 
 def test_u_coarsens_to_a_million_with_exact_bounds_and_the_work_in_the_table():
     box = Box(until=1e6)
-    runs = over_seeds(box, 3)
+    runs = long_runs.over_seeds(box, 3)
     assert all(0 <= run.low < run.high <= 1 for run in runs)
     assert np.mean([run.steps for run in runs]) < MORE_WORK * 175
     assert np.mean([run.cycles for run in runs]) < MORE_WORK * 1611
-    assert abs(np.mean(long_runs.energy_errors(box, 3))) < long_runs.GOAL
+    assert abs(long_runs.energy_error(box, 3)) < long_runs.GOAL
 
 
 def test_example_4_reaches_the_accuracy_of_the_race_in_the_steps_in_the_table():

@@ -18,7 +18,7 @@ THETA_C = 0.25
 class Box:
     until: float
     code: str = "U"
-    """ETD2, ETD2RK, evoxels, or one of this package's schemes."""
+    """ETD2, ETD2RK, or one of this package's schemes."""
     model: str = "degenerate"
     """Or constant, squared, deep quench, or formula: the first again, with F typed out."""
     cells: int = 128
@@ -71,6 +71,8 @@ class Outcome(NamedTuple):
     reductions: int = 0
     seconds: float = 0.0
     peak_bytes: float = 0.0
+    field: np.ndarray | None = None
+    """At the end, in an order of the code's own. It is not passed between processes."""
 
     @property
     def per_step(self) -> float:

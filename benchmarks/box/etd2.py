@@ -54,7 +54,7 @@ def prepare(box: Box) -> Run:
                     phi.fill(math.nan)
                     return
 
-    return Run(advance, lambda: Outcome(box.energy(phi), *seen, done))
+    return Run(advance, lambda: Outcome(box.energy(phi), *seen, done, field=phi))
 
 
 def _weights(box: Box, dt: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -50,13 +50,15 @@ def prepare(box: Box) -> Run:
         work = json.loads((folder / "run.json").read_text())["legs"][-1]["work"]
         MPI.COMM_WORLD.barrier()
         scratch.cleanup()
+        reached = math.isclose(state.time, box.until)
         return Outcome(
-            state.energy if math.isclose(state.time, box.until) else math.nan,
+            state.energy if reached else math.nan,
             float(history["min"].min()),
             float(history["max"].max()),
             state.step,
             int(history["iterations"].sum()),
             *(work.get(key, 0) for key in ("multigrid_cycles", "halo_exchanges", "reductions")),
+            field=simulation.phi.x.array.copy() if reached else np.full(1, math.nan),
         )
 
     return Run(advance, outcome)

@@ -1,4 +1,4 @@
-"""Boxes in a process of their own, which first compiles what each needs on a tiny one."""
+"""Timing a box, after compiling what it needs on a tiny one."""
 
 import json
 import os
@@ -6,16 +6,15 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
 from benchmarks.box import Box, Outcome
 from benchmarks.worker import ONE_THREAD, launcher, peak_bytes
 
-_PEERS = {"ETD2": "etd2", "ETD2RK": "etd2", "evoxels": "evoxels_script"}
+_warm: set[tuple[object, ...]] = set()
 _known: dict[Box, Outcome] = {}
 
 
@@ -28,41 +27,28 @@ def measure(boxes: Sequence[Box]) -> list[Outcome]:
         return [Outcome(*values) for values in json.loads(path.read_text())]
 
 
-def measure_ahead(boxes: Sequence[Box], seeds: int) -> None:
-    """Measure together those of these boxes' seeds that have not been, for `over_seeds`."""
-    wanted = [replace(box, seed=seed) for box in boxes for seed in range(seeds)]
-    if missing := [box for box in wanted if box not in _known]:
-        # ETD2 is asked often and has no MPI or threads to keep apart, so it compiles once, here.
-        here = all(box.code.startswith("ETD2") for box in missing)
-        _known.update(zip(missing, (_run if here else measure)(missing), strict=True))
-
-
-def over_seeds(box: Box, seeds: int) -> list[Outcome]:
-    """What several tables need, such as the converged runs, is measured once."""
-    measure_ahead([box], seeds)
-    return [_known[replace(box, seed=seed)] for seed in range(seeds)]
-
-
-def _run(boxes: Sequence[Box]) -> list[Outcome]:
-    outcomes, warm = [], set()
-    for box in boxes:
-        prepare = import_module(f"benchmarks.box.{_PEERS.get(box.code, 'ours')}").prepare
-        if (tiny := replace(box, seed=0).shrunk()) not in warm:
-            warm.add(tiny)
-            run = prepare(tiny)
-            run.advance()
-            run.outcome()
-        run = prepare(box)
-        began = time.perf_counter()
+def run_here(box: Box, again: bool = True) -> Outcome:
+    """In this process. Unless asked for `again`, a box that has been run is not."""
+    if box in _known and not again:
+        return _known[box]
+    prepare = import_module(f"benchmarks.box.{'etd2' if 'ETD2' in box.code else 'ours'}").prepare
+    if (
+        kind := (box.code, box.model, box.dim, box.periodic, box.wall, box.dt is None)
+    ) not in _warm:
+        _warm.add(kind)
+        run = prepare(box.shrunk())
         run.advance()
-        seconds = time.perf_counter() - began
-        outcomes.append(run.outcome()._replace(seconds=seconds, peak_bytes=peak_bytes()))
-    return outcomes
+        run.outcome()
+    run = prepare(box)
+    began = time.perf_counter()
+    run.advance()
+    seconds = time.perf_counter() - began
+    _known[box] = run.outcome()._replace(seconds=seconds, peak_bytes=peak_bytes())
+    return _known[box]
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "Diffrax not found")  # evoxels's, for inverse problems
     jobs = [job | {"wall": job["wall"] and tuple(job["wall"])} for job in json.loads(sys.argv[1])]
-    report = json.dumps(_run([Box(**job) for job in jobs]))
+    report = json.dumps([run_here(Box(**job))._replace(field=None) for job in jobs])
     if os.environ.get("PMI_RANK", "0") == "0":
         Path(sys.argv[2]).write_text(report)

@@ -21,7 +21,9 @@ BLOCK = 1024
 def round_nodes(term: Callable[[Any, Any], Any]) -> Callable[[Edges, Floats, Floats], Floats]:
     """Compile the `term` that an edge gives a node, from the edge's weight and the node's value
     less its neighbour's. The result sums it, given the edges, their weights and the values."""
-    each = inline(term)
+    # What one end of an edge loses the other must gain to the last bit, or a long step would
+    # magnify the difference.
+    each = inline(term, fused=False)
 
     @vectorised
     @named_after(term)

@@ -1,5 +1,6 @@
 """The one owner of changing state, and the only time loop."""
 
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
@@ -29,6 +30,7 @@ from cahnhilliard_fx.solvers.settings import Solver, build_solver
 from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.stepping.watchdog import Watchdog
 from cahnhilliard_fx.support import checks
+from cahnhilliard_fx.support.compiling.jit import first_run_notice
 from cahnhilliard_fx.support.errors import ConvergenceError, InputError
 from cahnhilliard_fx.support.process.signals import Interrupts
 from cahnhilliard_fx.support.ranks.leaving import roll_call
@@ -64,6 +66,8 @@ class Simulation:
         checks.kinds(model=(model, Model), scheme=(scheme, Scheme), solver=(solver, Solver))
         quality.check_kind(mesh)
         roll_call(mesh.comm)
+        if mesh.comm.rank == 0 and (notice := first_run_notice()):
+            print(notice, file=sys.stderr, flush=True)
         self._timing = Timing(dt, tolerance, max_dt)
         start = InitialCondition(initial)
         self._output = output if output is None or isinstance(output, Output) else Output(output)

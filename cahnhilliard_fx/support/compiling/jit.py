@@ -23,6 +23,7 @@ from numba.core.codegen import get_host_cpu_features
 from cahnhilliard_fx.support.compiling.form_cache import folder_for
 from cahnhilliard_fx.support.compiling.kernel_cache import KernelCache
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.version import __version__
 
 _entry_points: dict[tuple[Any, bytes], Any] = {}
 """By kernel, and by the types of its arguments."""
@@ -73,6 +74,16 @@ def _kernel_cache(module: str) -> str:
     return str(cache_directory() / f"kernels-{digest.hexdigest()[:12]}")
 
 
+def first_run_notice() -> str | None:
+    """What to tell a user who has not run this release on this kind of machine. Given only once."""
+    digest = hashlib.sha256(f"{__version__} {_processor()}".encode() + _digest(__name__))
+    try:
+        (cache_directory() / f"seen-{digest.hexdigest()[:12]}").touch(exist_ok=False)
+    except OSError:
+        return None
+    return "Compiling for this machine, which takes up to a minute. Later runs start at once."
+
+
 def _compiled[F: Callable[..., Any]](function: F, **options: Any) -> F:
     dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = KernelCache(function, _kernel_cache(function.__module__))
@@ -94,10 +105,13 @@ def vectorised[F: Callable[..., Any]](function: F) -> F:
     return _compiled(function, fastmath={"contract"}, _nrt=False)
 
 
-def inline[F: Callable[..., Any]](function: F) -> F:
-    """Compile a helper into the kernels that call it. It may neither make nor return an array."""
+def inline[F: Callable[..., Any]](function: F, fused: bool = True) -> F:
+    """Compile a helper into the kernels that call it. It may neither make nor return an array.
+
+    Unless they may be `fused` with a sum, its products are rounded."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiled = numba.njit(error_model="numpy", fastmath={"contract"}, _nrt=False, **options)
+    fastmath = {"contract"} if fused else False
+    compiled = numba.njit(error_model="numpy", fastmath=fastmath, _nrt=False, **options)
     return cast(F, compiled(function))
 
 

@@ -86,7 +86,7 @@ def _arithmetic(floats: str, integers: str) -> Callable[..., Any]:
     def emit(builder: Any, a: Any, b: Any) -> Any:
         if isinstance(a.type.element, ir.IntType):
             return getattr(builder, integers)(a, b)
-        return getattr(builder, floats)(a, b, flags=["contract"])
+        return getattr(builder, floats)(a, b)
 
     return emit
 

@@ -111,7 +111,7 @@ def solve(name, comm):
     simulation.run(3.0, progress=False)
     levels = [simulation._solver._corrector.linear._multigrid.finest]
     while below := vars(levels[-1]).get("_below"):
-        levels.append(below[-1])
+        levels.append(getattr(below, "coarse", below[-1]))
     sizes = [*map(size, levels)]
     whole = max([size(level) for level in levels[1:] if level.comm.size == 1], default=0)
     counts = {key: work[key] for key in ("linear_solves", "krylov_iterations", "factorisations")}

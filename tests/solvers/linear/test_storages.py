@@ -1,0 +1,89 @@
+"""A grid's stencil and bands give the step that its plain list of edges gives."""
+
+import numpy as np
+import pytest
+from driving import in_order
+from zoo import as_graph
+
+import cahnhilliard_fx as ch
+from cahnhilliard_fx.solvers.linear.graph.level import FinestGraph
+from cahnhilliard_fx.solvers.linear.stencil.finest import FinestStencil
+from cahnhilliard_fx.support.work import work
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+MODELS = [
+    ("U", {"eta": 1}),
+    ("G", {"eta": 1}),
+    ("J", {"eta": 1}),
+    ("G", {"eta": 1, "mobility": "constant"}),
+    ("U", {"eta": 1, "mobility": "(phi*(1 - phi))^2*(2 + sin(x))"}),
+    ("U", {"potential": "0.04*(phi*ln(phi) + (1 - phi)*ln(1 - phi)) + phi*(1 - phi)/8"}),
+    ("U", {"eta": 1, "source": "1e-3*(0.4 - phi)"}),
+]
+WALLS = [{"contact_angle": 50}, {"flux": 1e-4}, {"phi": 0.7}, {"mu": 0.01}]
+
+
+def random_case(seed):
+    rng = np.random.default_rng(seed)
+    dim = 2 if seed % 3 else 3
+    cells = rng.integers(1, 40 if dim == 2 else 12, dim)
+    periodic = (rng.random(dim) < 0.5) & (cells > 2)
+    size = cells * rng.choice([0.1, 0.5, 0.7, 1.0], dim)
+    cell = [None, "quadrilateral" if dim == 2 else "hexahedron"][rng.integers(2)]
+    grid = {"cells": cells.tolist(), "size": size.tolist(), "periodic": periodic.tolist()}
+    name, model = MODELS[seed % len(MODELS)]
+    walls = {} if periodic[0] else {"right": ch.Boundary(**WALLS[rng.integers(len(WALLS))])}
+    if name == "U" and periodic[0] and rng.random() < 0.5:
+        model = model | {"velocity": [f"0.02*cos({2 * np.pi / size[1]}*y)"] + [0] * (dim - 1)}
+    return grid | {"cell": cell}, name, model, walls, 10 ** rng.uniform(0, 2)
+
+
+def stepped(mesh, name, model, walls, dt):
+    simulation = ch.Simulation(
+        mesh,
+        ch.Model(**model),
+        ch.Scheme(name),
+        initial=ch.Noise(0.5, 0.2),
+        dt=dt,
+        boundary=walls,
+        solver=ch.Solver(tolerance=1e-11),
+    )
+    work.clear()
+    simulation.run(2 * dt, progress=False)
+    return simulation, work.copy()
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(14), *(pytest.param(k, marks=pytest.mark.slow) for k in range(14, 200))]
+)
+def test_the_two_storages_give_the_same_step(seed):
+    grid, *rest = random_case(seed)
+    stencil, its = stepped(ch.grid(**grid), *rest)
+    graph, theirs = stepped(as_graph(ch.grid(**grid)), *rest)
+    for simulation, storage in ((stencil, FinestStencil), (graph, FinestGraph)):
+        assert isinstance(simulation._solver._corrector.linear._multigrid.finest, storage)
+    np.testing.assert_allclose(in_order(stencil), in_order(graph), rtol=0, atol=1e-8)
+    assert stencil.state.energy == pytest.approx(graph.state.energy, rel=1e-8)
+    assert its["factorisations"] <= theirs["factorisations"]
+    assert its["multigrid_cycles"] < 2 * theirs["multigrid_cycles"] + 10
+
+
+@pytest.mark.parametrize(
+    ("cells", "spacing", "periodic"),
+    [
+        ((129, 127), (0.25, 0.25), True),
+        ((95, 63), (0.25, 0.25), False),
+        ((300, 20), (0.05, 1), True),
+        ((20, 300), (1, 0.05), False),
+        ((23, 21, 45), (0.7, 0.7, 0.2), True),
+    ],
+)
+def test_cycles_stay_few_for_any_counts_and_spacings(cells, spacing, periodic):
+    mesh = ch.grid(cells, np.multiply(cells, spacing).tolist(), periodic=periodic)
+    simulation = ch.Simulation(
+        mesh, ch.Model(eta=1), ch.Scheme("U"), initial=ch.Noise(0.5, 0.3), tolerance=3e-2
+    )
+    simulation.run(1e3, progress=False)
+    work.clear()
+    simulation.run(5e3, progress=False)
+    assert work["multigrid_cycles"] < 3 * work["linear_solves"]
