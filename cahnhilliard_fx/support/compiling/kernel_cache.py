@@ -12,6 +12,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 
 class KernelCache(caching.FunctionCache):
@@ -31,6 +32,12 @@ class KernelCache(caching.FunctionCache):
         """numba would add what the function closes over, which differs in every process. The
         folder stands for the source."""
         return signature, codegen.magic_tuple()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it needs to compile, which takes most of a second.
+        Code that is compiled needs only its runtime."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # on a full disk, the code in memory still serves this run
