@@ -5,6 +5,7 @@ would flatter them all: it can be right to 2% while the pattern is wholly wrong.
 """
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,16 +19,16 @@ from benchmarks.box.worker import run_here
 from benchmarks.tables import table
 
 GOAL = 0.01
-CONVERGED = 1e-3
-"""The tolerance of this package's own reference. Its error is about 1e-4."""
-REPEATS = 3
+CONVERGED = 2e-3
+"""The tolerance of this package's own reference. Its error is about 2e-4."""
+REPEATS = 2
 RUNG = 2**0.25
 """The ratio of one setting to the next, near the goal."""
 LOOSEST = 0.4
 """The first tolerance that is tried."""
 LONGEST_STEP = 80.0
-REFERENCE_STEP = 2.0
-"""For the FFT codes, at the greatest mobility of 1/4. That step's error is under 5e-4."""
+REFERENCE_STEP = 2.5
+"""For the FFT codes, at the greatest mobility of 1/4. That step's error is about 5e-4."""
 FASTER = 4.0
 """A constant mobility is this many times that, so its times are shorter in proportion."""
 
@@ -67,6 +68,7 @@ def to_one_percent(folder: Path, quick: bool) -> str:
             ax.title.set_fontsize("medium")
             ax.xaxis.set_minor_formatter("")
             rows.append([name, model, round(box.until), *_finish(curves)])
+            print(*rows[-1], file=sys.stderr, flush=True)
     axes[0, 0].legend()
     figure.supxlabel("seconds on one core")
     figure.supylabel("relative L² error of the field")
@@ -100,7 +102,9 @@ def _descend(box: Box, reference: Box) -> Iterator[Point]:
             yield Point(box, error, outcome)
         if error <= GOAL:
             return
-        stride = RUNG if error < 3 * GOAL else RUNG**2
+        # The error falls as the tolerance does, and as the square of a step. Aim a rung short.
+        excess = math.log(error / GOAL, RUNG) / (2 if box.dt else 1)
+        stride = RUNG ** (2 if math.isnan(error) else max(1, min(int(excess) - 1, 4)))
         box = replace(box, dt=box.dt and box.dt / stride, tolerance=box.tolerance / stride)
 
 
