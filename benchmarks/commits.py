@@ -2,7 +2,7 @@
 
     python -m benchmarks.commits COMMIT [CASE ...]
 
-Each tree has a process of its own, and the two take turns, so that a drift of the machine hits both.
+Each tree has a process of its own, and they take turns, so that the machine's drift hits both.
 """
 
 import argparse

@@ -7,7 +7,6 @@ A stack's first page is at the lowest z.
 
 import hashlib
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from cahnhilliard_fx.meshes.numbering import Numbering
 from cahnhilliard_fx.support import text
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.ranks.parallel import warn
 
 _TABLES = (".csv", ".tsv", ".txt")
 _IMAGES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".pgm", ".gif")
@@ -48,8 +48,8 @@ class Raster:
             samples = _fit(samples, len(axes))
         except InputError as error:
             raise InputError(f"initial.file {self._path} {error}") from None
-        if assumed and numbering.comm.rank == 0:
-            warnings.warn(f"initial.file {self._path} {assumed}", stacklevel=2)
+        if assumed:
+            warn(numbering.comm, f"initial.file {self._path} {assumed}")
         position = (numbering.coordinates()[axes].T - low[axes]) / (high - low)[axes]
         index = position[:, ::-1] * (np.array(samples.shape) - 1)
         return map_coordinates(samples, index.T, order=1, mode="nearest")

@@ -2,7 +2,7 @@
 
 On a grid most edges lie in bands, one for each axis: a band's edge i joins node i to the node one
 stride further on. So their ends are plain loads from the nodal arrays, as in a stencil. Where a row
-of nodes ends, a blank keeps the band's place: an edge of no weight, listed as from a node to itself.
+of nodes ends, a blank keeps the band's place: an edge of no weight, from a node to itself.
 The other edges are loose, and their ends are gathered one by one. The arithmetic is the same.
 """
 
@@ -44,7 +44,7 @@ def loose(pairs: Indices) -> Edges:
 
 
 def banded(pairs: Indices, weights: Floats, shape: tuple[int, ...]) -> tuple[Edges, Floats]:
-    """For a box of nodes of this `shape`, numbered row by row. The lower end of an edge is first."""
+    """For a box of nodes of this `shape`, numbered row by row. An edge's lower end is first."""
     nodes = int(np.prod(shape))
     strides = np.cumprod([1, *shape[:-1]])
     lengths = (nodes - strides) // DOUBLES * DOUBLES

@@ -81,7 +81,7 @@ class Lattice:
         """The inverse of `numbers`."""
         ranks = np.searchsorted(self.firsts, numbers, side="right") - 1
         within = numbers - self.firsts[ranks]
-        indices = []
+        indices: list[Indices] = []
         place = np.unravel_index(ranks, self.boxes, order="F")
         for cuts, k in zip(map(np.array, self.cuts), place, strict=True):
             within, index = np.divmod(within, np.diff(cuts)[k])

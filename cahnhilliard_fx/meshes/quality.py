@@ -1,7 +1,5 @@
 """The checks that every mesh goes through once, wherever it came from."""
 
-import warnings
-
 from mpi4py import MPI
 
 import basix
@@ -22,6 +20,7 @@ from cahnhilliard_fx.meshes.geometry import (
 from cahnhilliard_fx.meshes.pieces import hidden_walls
 from cahnhilliard_fx.support.cells import SHAPES
 from cahnhilliard_fx.support.errors import InputError, MeshWarning
+from cahnhilliard_fx.support.ranks import parallel
 
 
 def check_kind(mesh: object) -> None:
@@ -130,5 +129,4 @@ def _refuse(mesh: Mesh, bad: np.ndarray, fault: str, remedy: str) -> None:
 
 
 def warn(comm: MPI.Comm, message: str) -> None:
-    if comm.rank == 0:
-        warnings.warn(message, MeshWarning, stacklevel=4)
+    parallel.warn(comm, message, MeshWarning)

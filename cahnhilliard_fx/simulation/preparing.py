@@ -1,12 +1,9 @@
 """From the user's arguments to a discrete problem, with a warning for whatever looks unmeant."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
-
-from mpi4py import MPI
 
 from dolfinx.mesh import Mesh
 
@@ -29,6 +26,7 @@ from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.ranks.parallel import warn
 
 
 def as_it_began(mesh: Mesh, scheme: Scheme, output: Output | None) -> tuple[Mesh, Scheme]:
@@ -52,10 +50,10 @@ def discretised(
     others = [*start.formulas, *drivers.formulas()]
     equation = model.equation(scheme.epsilon, others)
     formulas = [*equation.formulas.values(), *others]
-    _warn(mesh.comm, cautions.absent_coordinates(formulas, equation.inputs.axes, mesh.geometry.dim))
+    warn(mesh.comm, cautions.absent_coordinates(formulas, equation.inputs.axes, mesh.geometry.dim))
     if unused := model.unused_parameters(others):
         names = ", ".join(f"model.parameters.{name}" for name in unused)
-        _warn(mesh.comm, f"no formula uses {names}: check the spelling.")
+        warn(mesh.comm, f"no formula uses {names}: check the spelling.")
     return Problem(mesh, equation, scheme, drivers)
 
 
@@ -67,7 +65,7 @@ def new_phase(problem: Problem, field: InitialCondition, now: Moment) -> Floats:
     """Its formula sees the present phi too."""
     mesh = problem.forms.mesh
     axes = axes_for(problem.equation.inputs.axes, field.formulas)
-    _warn(mesh.comm, cautions.absent_coordinates(field.formulas, axes, mesh.geometry.dim))
+    warn(mesh.comm, cautions.absent_coordinates(field.formulas, axes, mesh.geometry.dim))
     present = {"phi": problem.equation.wells.phi(now.phase)}
     return _phase_of(problem, field, problem.inputs_at(now.time) | present)
 
@@ -78,12 +76,12 @@ def examined(problem: Problem, model: Model, timing: Timing, first: Moment) -> d
     comm = problem.graph.comm
     mean = problem.mean(first)
     if model.has_formulas and not checks.given(model.wells):
-        _warn(comm, cautions.phases_beyond_default_wells(equation, mean))
+        warn(comm, cautions.phases_beyond_default_wells(equation, mean))
     physics = implications(equation, equation.wells, mean)
     quality.check_resolution(problem.forms.mesh, physics["width"] or math.inf)
     if timing.tolerance is None and timing.dt:
         low, high = -first.measures.below, 1.0 + first.measures.above
-        _warn(comm, slowdown_warning(equation, timing.dt, mean, low, high))
+        warn(comm, slowdown_warning(equation, timing.dt, mean, low, high))
     return physics
 
 
@@ -91,8 +89,3 @@ def _phase_of(problem: Problem, field: InitialCondition, names: dict[str, Any]) 
     equation = problem.equation
     scope = Scope(equation.wells, names, equation.inputs.axes)
     return field.phase(problem.numbering, scope, equation.ends_at(problem.graph.owned))
-
-
-def _warn(comm: MPI.Comm, warning: str | None) -> None:
-    if warning and comm.rank == 0:
-        warnings.warn(warning, stacklevel=4)

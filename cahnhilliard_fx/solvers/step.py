@@ -64,7 +64,7 @@ class NotConverged(Exception):
 
 
 class StepSolver(Protocol):
-    """Both methods leave their arguments as they were, but for a spare guess, and raise NotConverged on every rank."""
+    """Both methods change no argument but a spare guess, and raise NotConverged on every rank."""
 
     iterations: int
     """A running count, failed attempts included."""

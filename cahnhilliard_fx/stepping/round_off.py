@@ -1,6 +1,5 @@
 """A field that is uniform to round-off when it turns unstable."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from cahnhilliard_fx.physics.phase import freedoms, shifted
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.stepping.growth import Instability
-from cahnhilliard_fx.support.ranks.parallel import reduce
+from cahnhilliard_fx.support.ranks.parallel import reduce, warn
 
 RESOLUTION = 1e-12
 """A pattern whose range is under this is lost: its smaller waves are below the digits of s."""
@@ -60,14 +59,13 @@ class RoundOffWatch:
         washed = self._problem.forcing.has_flow and after.measures.spread < _VISIBLE
         if seeding.e_folds < _NOTABLE or washed:
             return seeding
-        if self._problem.graph.comm.rank == 0:
-            warnings.warn(
-                f"at t = {seeding.lost_at:.6g} the field is unstable, but uniform to round-off. "
-                "What follows is seeded by round-off, so whether, when and how it separates is "
-                "not physical. The remedy is noise at that time: start the run there, with an "
-                "initial.amplitude, or add noise there with set_phi.",
-                stacklevel=2,
-            )
+        warn(
+            self._problem.graph.comm,
+            f"at t = {seeding.lost_at:.6g} the field is unstable, but uniform to round-off. "
+            "What follows is seeded by round-off, so whether, when and how it separates is "
+            "not physical. The remedy is noise at that time: start the run there, with an "
+            "initial.amplitude, or add noise there with set_phi.",
+        )
         return seeding._replace(warned=True)
 
     def reseeded(self, now: Moment) -> Moment:

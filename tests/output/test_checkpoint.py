@@ -125,7 +125,7 @@ def test_resuming_something_else_is_refused(case, tmp_path, setting, words):
         (lambda data: data[:40], "damaged"),
         (lambda data: data[:-20] + bytes([data[-20] ^ 1]) + data[-19:], "damaged"),
         (lambda data: data.replace(b'"step": 20', b'"step": 21'), "damaged"),
-        (lambda data: data.replace(b'"format": 2', b'"format": 9'), "upgrade"),
+        (lambda data: data.replace(b'"format": 3', b'"format": 9'), "upgrade"),
     ],
 )
 def test_a_damaged_checkpoint_is_refused(case, tmp_path, damage, word):
@@ -162,8 +162,9 @@ def test_a_format_1_history_may_be_upgraded_twice_and_its_physics_may_not_change
     assert not again["supplied"].any()
 
 
-def test_the_specimen_of_format_2_opens_and_resumes(tmp_path):
-    folder = Path(shutil.copytree(ROOT / "tests/specimens/format2", tmp_path / "old"))
+@pytest.mark.parametrize("name", ["format2", "format3"])
+def test_the_later_specimens_open_and_resume(tmp_path, name):
+    folder = Path(shutil.copytree(ROOT / "tests/specimens" / name, tmp_path / "old"))
     old = ch.load_results(folder)
     assert old.history["supplied"][-1] == pytest.approx(5 * 2e-3)
     assert old.physics["phases"] == pytest.approx([0, 1], abs=1e-9)

@@ -1,6 +1,5 @@
 """A velocity, as what passes along each edge and through the boundary at each node."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.schemes.forcing.walls import Wall
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
-from cahnhilliard_fx.support.ranks.parallel import reduce
+from cahnhilliard_fx.support.ranks.parallel import reduce, warn
 from cahnhilliard_fx.support.ranks.petsc import coordinate_matrix, lu_solver
 
 _TANGENTIAL = 1e-4
@@ -142,12 +141,12 @@ class Projection:
         return seeping & ~dropped
 
     def _warn_of_seepage(self, name: str) -> None:
-        if not self._warned_of_seepage and self._graph.comm.rank == 0:
-            warnings.warn(
+        if not self._warned_of_seepage:
+            warn(
+                self._graph.comm,
                 f"model.velocity enters through the wall {name!r} at under {_TANGENTIAL:g} of its "
                 f"top speed, and the wall is taken to be closed. If the flow is meant, set "
                 f"boundary.{name}.phi, and give the flow an outlet.",
-                stacklevel=2,
             )
         self._warned_of_seepage = True
 
@@ -198,12 +197,12 @@ class Projection:
             graph.comm, [resistance @ (edges - given) ** 2, resistance @ given**2]
         )
         self._warned = change > _NOTABLE**2 * size
-        if self._warned and graph.comm.rank == 0:
-            warnings.warn(
+        if self._warned:
+            warn(
+                graph.comm,
                 "model.velocity is not solenoidal, or the mesh does not resolve it: taking out its "
                 f"divergence changed it by {(change / size) ** 0.5:.0%}. The run uses what is "
                 "left.",
-                stacklevel=2,
             )
 
     def _solve(self, excess: Floats) -> Floats:

@@ -55,8 +55,8 @@ class CellRule(EdgeRule):
         values = out.scale * self._upwind.of_cells(phase, self._cells)
         _subtract(*self._shares, values, out.conductance)
         if len(out.drains):
-            fields = (phase, nu / out.nu_unit, self._cells, edges.pairs)
-            _subtract_drains(*self._shares, values, *fields, self._orders, out.drains)
+            given = (*self._shares, values, phase, nu / out.nu_unit, self._cells, edges.pairs)
+            _subtract_drains(*given, self._orders, out.drains)
             np.maximum(out.drains, out.least_drain, out=out.drains)
 
 

@@ -1,4 +1,4 @@
-"""On a line, the system is block tridiagonal, and Thomas's algorithm solves it in one pass each way.
+"""On a line, the system is block tridiagonal, and Thomas's algorithm solves it.
 
 Every rank solves the whole of it, which costs less than sharing so little work. A periodic line is
 cut at its last node, which is then found from its Schur complement.
@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.solvers.linear.system import System
+from cahnhilliard_fx.solvers.linear.system import Nodal, System
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
 from cahnhilliard_fx.support.ranks.parallel import add_over_ranks
@@ -43,7 +43,7 @@ class BlockTridiagonal:
     def factorise(self, system: System) -> None:
         blocks = np.zeros((self._halo.total, 3, 2, 2))
         edges = (system.edges, system.weights, system.kappa, system.conductance, system.drains)
-        _assemble(self._places, system.mass, *system.nodal, *edges, blocks)
+        _assemble(self._places, system.mass, system.nodal, *edges, blocks)
         if system.couplings is not None:
             _couple(self._places, *system.couplings, blocks)
         self._blocks = self._total(blocks)
@@ -95,9 +95,7 @@ def _side(places: Indices, i: int, j: int) -> int:
 def _assemble(
     places: Indices,
     mass: Floats,
-    storage: Floats,
-    leak: Floats,
-    curvature: Floats,
+    nodal: Nodal,
     edges: Indices,
     weights: Floats,
     kappa: float,
@@ -106,6 +104,7 @@ def _assemble(
     blocks: Floats,
 ) -> None:
     """The rows of the owned nodes."""
+    storage, leak, curvature = nodal
     for i in range(len(storage)):
         _write(blocks, places[i], _OWN, (storage[i], leak[i], -curvature[i], mass[i]))
     for e in range(len(edges)):

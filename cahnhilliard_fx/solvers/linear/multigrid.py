@@ -52,7 +52,7 @@ class Level(Protocol):
 
 
 class Finest(Level, Protocol):
-    """A vector is flat, and laid out as the level likes. Its fields are x and y at the owned nodes."""
+    """A vector is flat, in an order of the level's own. Its fields are the owned x and y."""
 
     counted: int
     """A norm takes in so many of a vector's first entries."""

@@ -1,6 +1,5 @@
 """The user's PETSc options. They are only read: nothing is ever put in PETSc's global database."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,6 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.ranks.parallel import warn
 
 _RETIRED = ("stiff_", "mild_")
 _SYMMETRIC = {
@@ -40,11 +40,11 @@ def chosen(comm: MPI.Comm) -> tuple[bool, bool]:
     retired = [key for key in given if key.startswith(_RETIRED)]
     for key in retired:
         database.getString(key)
-    if retired and comm.rank == 0:
-        warnings.warn(
+    if retired:
+        warn(
+            comm,
             f"-{retired[0]} has no effect: one built-in multigrid serves mild and stiff steps "
             "alike. To replace it, give -pc_type.",
-            stacklevel=2,
         )
     own_pc = any(key.startswith("pc_") for key in given) or given.get("ksp_type") == "preonly"
     return own_pc, any(key.startswith("ksp_") for key in given)
@@ -61,12 +61,11 @@ def customised(ksp: PETSc.KSP) -> PETSc.KSP:
 
 
 def warn_of_failure(ksp: PETSc.KSP) -> None:
-    if ksp.comm.rank == 0:
-        warnings.warn(
-            f"PETSc's {ksp.getType()} with the preconditioner {ksp.getPC().getType()} did not "
-            "converge, so the built-in solver takes over. Remove the -ksp and -pc options.",
-            stacklevel=2,
-        )
+    warn(
+        ksp.comm,
+        f"PETSc's {ksp.getType()} with the preconditioner {ksp.getPC().getType()} did not "
+        "converge, so the built-in solver takes over. Remove the -ksp and -pc options.",
+    )
 
 
 @contextmanager

@@ -3,7 +3,8 @@
     storage x + leak y + sum_j [conductance (y_i - y_j) + drains_ij x_i - drains_ji x_j] = a
     mass y - curvature x - sum_j stiffness (x_i - x_j) - sum_j bends_ij (x_j - x_i)      = b
 
-A vector is an (n, 2) array, and its fields are the two columns. The coefficients have no units, and the mean mass is 1.
+A vector is an (n, 2) array, and its fields are the two columns. The coefficients have no units,
+and the mean mass is 1.
 """
 
 from typing import NamedTuple
@@ -47,7 +48,7 @@ class System(NamedTuple):
     def times(self, vector: np.ndarray, out: Floats) -> None:
         """`vector` needs its ghosts. `out` is right at the owned nodes."""
         edge = (self.edges, self.weights, self.kappa, self.conductance, self.drains)
-        _product(self.mass, *self.nodal, *edge, vector, out)
+        _product(self.mass, self.nodal, *edge, vector, out)
         if self.couplings is not None:
             _couple(*self.couplings, vector, out)
 
@@ -61,7 +62,7 @@ class System(NamedTuple):
     def entries(self) -> Entries:
         """In local numbers, with x_i at 2 i and y_i at 2 i + 1. Ghost rows are partial."""
         edge = (self.edges, self.weights, self.kappa, self.conductance, self.drains)
-        rows, columns, values = _entries(self.mass, *self.nodal, *edge)
+        rows, columns, values = _entries(self.mass, self.nodal, *edge)
         if self.couplings is None:
             return rows, columns, values
         i = 2 * self.couplings[0]
@@ -74,9 +75,7 @@ class System(NamedTuple):
 @kernel
 def _entries(
     mass: Floats,
-    storage: Floats,
-    leak: Floats,
-    curvature: Floats,
+    nodal: Nodal,
     edges: Indices,
     weights: Floats,
     kappa: float,
@@ -84,6 +83,7 @@ def _entries(
     drains: Singles,
 ) -> Entries:
     """Each node's block, and then three entries for each end of each edge."""
+    storage, leak, curvature = nodal
     nodes = len(mass)
     count = 4 * nodes + 6 * len(edges)
     rows = np.empty(count, np.int64)
@@ -118,9 +118,7 @@ def _entries(
 @kernel
 def _product(
     mass: Floats,
-    storage: Floats,
-    leak: Floats,
-    curvature: Floats,
+    nodal: Nodal,
     edges: Indices,
     weights: Floats,
     kappa: float,
@@ -129,6 +127,7 @@ def _product(
     vector: np.ndarray,
     out: Floats,
 ) -> None:
+    storage, leak, curvature = nodal
     v = vector.ravel()
     r = out.ravel()
     ends = edges.ravel()

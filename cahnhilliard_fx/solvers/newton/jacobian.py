@@ -1,6 +1,5 @@
 """The edge equations, linearised in s and nu together."""
 
-import math
 from enum import Enum, auto
 from functools import cached_property
 
@@ -28,8 +27,6 @@ _NEARLY_DIAGONAL = 1.5
 """A node this near a pure phase, whose diagonal is under this, is all but on its own."""
 _MOST_FILLING = 0.9
 """Times the root of the diagonal: the net filling that a node's row can bear."""
-_DAMPING_POWER = 3
-"""Beyond that, the derivative that it keeps falls so fast that even the net filling falls."""
 
 
 class Derivatives(Enum):
@@ -189,8 +186,9 @@ class Jacobian:
         """
         plain, logarithmic = self._stiffness
         limit = _MOST_FILLING * np.sqrt(plain) + logarithmic
+        # Past the limit the share falls as a cube, so fast that even the net filling falls.
         bearable = limit / np.maximum(-self._net_drain, limit)
-        return self._graph.extend(math.prod([bearable] * _DAMPING_POWER))
+        return self._graph.extend(bearable * bearable * bearable)
 
 
 @kernel

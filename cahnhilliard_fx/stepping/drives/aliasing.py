@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 
 from mpi4py import MPI
 
@@ -11,7 +10,7 @@ import numpy as np
 from cahnhilliard_fx.stepping.drives.drive import Drive, Signal, blur
 from cahnhilliard_fx.stepping.drives.lookahead import BASELINE_SHARE, TRACE
 from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.ranks.parallel import reduce
+from cahnhilliard_fx.support.ranks.parallel import reduce, warn
 
 _BLOCK = 16
 """Spans that are judged together, so that one jump counts against all that it brings."""
@@ -34,13 +33,12 @@ class AliasingWatch:
             if each.aliased_within(start, end, phase):
                 key = each.drive.key
                 self._watched = [other for other in self._watched if other.drive.key != key]
-                if self._comm.rank == 0:
-                    warnings.warn(
-                        f"time.dt = {self._dt:g} is too long for {key}, which changes faster than "
-                        f"the steps can follow near t = {end:.6g}. Lower time.dt, or set "
-                        "time.tolerance: adaptive steps follow every formula.",
-                        stacklevel=2,
-                    )
+                warn(
+                    self._comm,
+                    f"time.dt = {self._dt:g} is too long for {key}, which changes faster than "
+                    f"the steps can follow near t = {end:.6g}. Lower time.dt, or set "
+                    "time.tolerance: adaptive steps follow every formula.",
+                )
                 return
 
 

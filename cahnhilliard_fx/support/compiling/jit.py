@@ -118,7 +118,7 @@ def inline[F: Callable[..., Any]](function: F, fused: bool = True) -> F:
 def bound[R](compiled: Callable[..., R], *given: Any) -> Callable[[], R]:
     """A kernel with all its arguments, for calling many times.
 
-    At every ordinary call numba works out their types, which takes longer than a coarse level's sweep.
+    At every ordinary call numba works out their types, which takes some microseconds.
     """
     key = compiled, compute_fingerprint(given)
     if key not in _entry_points:
@@ -127,7 +127,7 @@ def bound[R](compiled: Callable[..., R], *given: Any) -> Callable[[], R]:
 
 
 def named_after[F: Callable[..., Any]](helper: Callable[..., Any]) -> Callable[[F], F]:
-    """For a kernel that is made round a `helper`. It is then cached as part of the helper's module."""
+    """For a kernel that is made round a `helper`. It is cached with the helper's module."""
 
     def rename(function: F) -> F:
         for attribute in ("__module__", "__name__", "__qualname__"):

@@ -1,6 +1,7 @@
 """Keeping the ranks in step: shared failures and shared numbers."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -49,6 +50,12 @@ def reduce(
     comm.Allgather(np.array(mine, dtype=np.float64), table)
     count = len(sums)
     return table[:, :count].sum(axis=0).tolist() + table[:, count:].max(axis=0).tolist()
+
+
+def warn(comm: MPI.Comm, message: str | None, category: type[Warning] = UserWarning) -> None:
+    """On rank 0 alone, if there is a message."""
+    if message and comm.rank == 0:
+        warnings.warn(message, category, stacklevel=2)
 
 
 def add_over_ranks(comm: MPI.Comm, values: np.ndarray) -> None:

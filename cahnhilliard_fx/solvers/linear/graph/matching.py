@@ -46,8 +46,9 @@ def match(halo: Halo, edges: Indices, strength: Floats, least: Floats, order: In
     stack = np.empty(halo.owned, np.int64)
     due = order[order < halo.owned]
     left = halo.owned
+    numbers = halo.numbers
     while halo.comm.allreduce(left > 0, MPI.LOR):
-        left -= _take_turns(links, halo.numbers, turns, state, due, listed, stack)
+        left -= _take_turns(links, numbers, turns, state, due, listed, stack)
         halo.update(state)
         due = border
     return halo.local(state[: halo.owned, _CHOICE])

@@ -69,7 +69,7 @@ def invert(cells: Cells, stencil: Stencil) -> float:
             store(nodal, (INVERSE + 1, at), -b * scale)
             store(nodal, (INVERSE + 2, at), c * scale)
             store(nodal, (INVERSE + 3, at), a * scale)
-    return max(each_lane(stiffest))  # type: ignore[no-any-return]
+    return max(each_lane(stiffest))
 
 
 @inline
@@ -122,7 +122,7 @@ def relax(cells: Cells, stencil: Stencil, rhs: Singles, x: Singles, colour: int)
 def restrict(
     cells: Cells, stencil: Stencil, x: Singles, colour: int, aggregates: Indices, sums: Singles
 ) -> None:
-    """Add up the residual of one colour, whose neighbours have moved by `x` since it was relaxed."""
+    """Add up the residual of a colour whose neighbours have moved by `x` since it was relaxed."""
     for at in of_colour(cells, colour):
         inflow, pull = _from_neighbours(cells, stencil, x, colour, at)
         firsts = each_lane(inflow)

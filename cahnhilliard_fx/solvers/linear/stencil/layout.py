@@ -58,7 +58,8 @@ class Layout:
         """In the lattice's order."""
 
         faces = [(axis, side) for axis in range(len(self.shape)) for side in (-1, 1)]
-        beside = {face: lattice.beside(comm.rank, *face) for face in faces}
+        found = {face: lattice.beside(comm.rank, *face) for face in faces}
+        beside = {face: rank for face, rank in found.items() if rank is not None}
         copies = [np.empty((2, 0), np.uint32)]
         for (axis, side), rank in beside.items():
             if rank == comm.rank:
@@ -69,7 +70,7 @@ class Layout:
         last = _LINE + math.prod(lengths) // 2 + 1 - sum(self._strides) // 2
         red_copies = int((ordered[:, 0] < self._half).sum())
         self.cells = Cells(self._half, first, last, self._strides, ordered, red_copies)
-        self._link({face: rank for face, rank in beside.items() if rank not in (None, comm.rank)})
+        self._link({face: rank for face, rank in beside.items() if rank != comm.rank})
         self.ghosts = np.concatenate([ordered[:, 0], self._received])
 
         colours = self.zeros(2)
@@ -92,7 +93,7 @@ class Layout:
 
     def cells_of(self, indices: Sequence[Indices]) -> Indices:
         terms = zip(indices, self._strides, strict=True)
-        number = sum((index.astype(np.int32) + 1) * stride for index, stride in terms)
+        number = np.asarray(sum((index.astype(np.int32) + 1) * stride for index, stride in terms))
         return ((number & 1) * self._half + (number >> 1) + _LINE).astype(np.uint32)
 
     def exchanger(self, values: Singles) -> Callable[[], None]:
@@ -118,7 +119,7 @@ class Layout:
     def _ghosts(self, axis: int, side: int) -> Indices:
         return self._face(axis, side, outside=True)
 
-    def _link(self, neighbours: dict[tuple[int, int], int | None]) -> None:
+    def _link(self, neighbours: dict[tuple[int, int], int]) -> None:
         """Each rank offers the faces that others lie against, one after another."""
         none = np.empty(0, np.uint32)
         offered = {face: self._face(*face) for face in neighbours}

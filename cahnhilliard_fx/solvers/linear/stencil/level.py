@@ -1,6 +1,6 @@
 """A level of multigrid on a lattice, smoothed by red-black Gauss-Seidel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -155,6 +155,6 @@ class StencilLevel:
         return [partial(add_over_ranks, self.comm, each) for each in sums if gathers]
 
 
-def _run(tasks: list[Task]) -> None:
+def _run(tasks: Iterable[Task]) -> None:
     for task in tasks:
         task()

@@ -110,7 +110,7 @@ def take_edges(
     """`drains` is flat, and `out` has the rows of one axis."""
     runs, singles = route
     for run in runs:
-        e = np.int64(run[0])
+        e = int(run[0])
         low = narrowed(load(conductance, e)) + TINY
         high = narrowed(load(conductance, e + DOUBLES)) + TINY
         _deal(out[CONDUCTANCE], run, low, high)
