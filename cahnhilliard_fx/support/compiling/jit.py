@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -25,6 +26,9 @@ from cahnhilliard_fx.support.compiling.kernel_cache import KernelCache
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.version import __version__
 
+_IMPORTS_A_CONSTANT = re.compile(
+    r"^from (cahnhilliard_fx\S+) import (?:\([^)]*?|.*?)\b[A-Z][A-Z_]+\b", re.MULTILINE
+)
 _entry_points: dict[tuple[Any, bytes], Any] = {}
 """By kernel, and by the types of its arguments."""
 
@@ -46,11 +50,14 @@ def cache_directory() -> Path:
 
 @cache
 def _digest(module: str) -> bytes:
-    """Of a module's source, and that of every module whose compiled helpers it has imported."""
+    """Of a module's source, and that of every module whose compiled helpers or constants it has
+    imported, since numba builds both into a kernel."""
+    source = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
     helpers = (value for value in vars(sys.modules[module]).values() if _is_compiled(value))
-    others = sorted({helper.__module__ for helper in helpers} - {module})
-    source = Path(sys.modules[module].__file__ or "").read_bytes()
-    return hashlib.sha256(b"".join([source, *map(_digest, others)])).digest()
+    others = {helper.__module__ for helper in helpers} | set(_IMPORTS_A_CONSTANT.findall(source))
+    return hashlib.sha256(
+        b"".join([source.encode(), *map(_digest, sorted(others - {module}))])
+    ).digest()
 
 
 def _is_compiled(value: object) -> bool:

@@ -39,11 +39,13 @@ def random_case(seed):
 
 
 def stepped(mesh, name, model, walls, dt):
+    """From a start that the mesh resolves. On rougher noise Newton may wander, and split a step."""
+    amplitude = 0.2 * min(np.divide(mesh.settings["size"], mesh.settings["cells"])) ** 2
     simulation = ch.Simulation(
         mesh,
         ch.Model(**model),
         ch.Scheme(name),
-        initial=ch.Noise(0.5, 0.2),
+        initial=ch.Noise(0.5, amplitude),
         dt=dt,
         boundary=walls,
         solver=ch.Solver(tolerance=1e-11),
@@ -65,7 +67,8 @@ def test_the_two_storages_give_the_same_step(seed):
     np.testing.assert_allclose(in_order(stencil), in_order(graph), rtol=0, atol=1e-8)
     assert stencil.state.energy == pytest.approx(graph.state.energy, rel=1e-8)
     assert its["factorisations"] <= theirs["factorisations"]
-    assert its["multigrid_cycles"] < 2 * theirs["multigrid_cycles"] + 10
+    per_solve = [each["multigrid_cycles"] / each["linear_solves"] for each in (its, theirs)]
+    assert per_solve[0] < 1.5 * per_solve[1]
 
 
 @pytest.mark.parametrize(
