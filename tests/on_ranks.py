@@ -62,6 +62,17 @@ def upwind_runs():
     film = ch.Model(potential="20*(1 + y)*phi^2*(1 - phi)^2", mobility="phi^3", axisymmetric=True)
     return {
         "U on tetrahedra": (OBTUSE["obtuse tetrahedra"](), ch.Model(eta=ETA), {"dt": DT / 2}),
+        "a line with two ends": (
+            MESHES["interval"](),
+            ch.Model(eta=ETA),
+            {"boundary": {"all": ch.Boundary(flux=20)}, "dt": DT / 3},
+        ),
+        "a ring with a flow": (
+            MESHES["periodic interval"](),
+            ch.Model(eta=ETA, velocity=[100]),
+            {"dt": DT / 3},
+        ),
+        "a grid with walls and a flow": (ch.grid((17, 11)), flow, driven),
         "walls and a flow": (MESHES["unstructured"](), flow, driven | {"tolerance": 0.1}),
         "the same by Picard": (
             MESHES["right"](),

@@ -6,10 +6,9 @@ from typing import Any
 from mpi4py import MPI
 
 import basix
-import dolfinx
 import numpy as np
 
-from cahnhilliard_fx.meshes.geometry import bounding_box, facet_normals, spans
+from cahnhilliard_fx.meshes.geometry import bounding_box, exterior_facets, facet_normals, spans
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.meshes.groups import named_facets
 from cahnhilliard_fx.support.arrays import Floats, Indices
@@ -38,7 +37,7 @@ class Facets:
         topology.create_connectivity(dim - 1, dim)
         sides = np.array(basix.topology(mesh.basix_cell())[dim - 1])
         of_cells = topology.connectivity(dim, dim - 1).array.reshape(-1, len(sides))
-        cells, side = np.nonzero(np.isin(of_cells, dolfinx.mesh.exterior_facet_indices(topology)))
+        cells, side = np.nonzero(np.isin(of_cells, exterior_facets(mesh)))
         vertices = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], : mesh.geometry.dim]
         corners = vertices[np.arange(len(cells))[:, None], sides[side]]
         self._box = bounding_box(mesh)

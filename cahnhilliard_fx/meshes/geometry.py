@@ -2,7 +2,9 @@
 
 import math
 
+import dolfinx
 import numpy as np
+from dolfinx import la
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.support.arrays import Floats, Indices
@@ -42,6 +44,24 @@ def spans(sides: Floats) -> Floats:
         return np.abs(determinants(sides))
     vectors = sides[..., 0, :] if dim == 1 else np.cross(sides[..., 0, :], sides[..., 1, :])
     return np.linalg.norm(vectors, axis=-1)
+
+
+def exterior_facets(mesh: Mesh) -> Indices:
+    """Those of this rank's cells that no other cell shares. Collective.
+
+    In 1D, DOLFINx's own list takes in the points where two ranks' cells meet.
+    """
+    topology = mesh.topology
+    topology.create_connectivity(topology.dim - 1, topology.dim)
+    if topology.dim > 1:
+        return np.asarray(dolfinx.mesh.exterior_facet_indices(topology))
+    owned = topology.index_map(1).size_local
+    cells_at = la.vector(topology.index_map(0))
+    np.add.at(cells_at.array, topology.connectivity(1, 0).array[: 2 * owned], 1.0)
+    mine = cells_at.array > 0.0
+    cells_at.scatter_reverse(la.InsertMode.add)
+    cells_at.scatter_forward()
+    return np.flatnonzero(mine & (cells_at.array == 1.0))
 
 
 def facet_normals(corners: Floats, inside: Floats, dim: int) -> Floats:

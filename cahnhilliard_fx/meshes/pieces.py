@@ -3,12 +3,11 @@
 from mpi4py import MPI
 
 import basix
-import dolfinx
 import numpy as np
 from dolfinx import la
 from dolfinx.mesh import Mesh
 
-from cahnhilliard_fx.meshes.geometry import cell_sides, components, place
+from cahnhilliard_fx.meshes.geometry import cell_sides, components, exterior_facets, place
 from cahnhilliard_fx.support.arrays import Floats, Indices
 
 _COINCIDENT = 1e-4
@@ -61,7 +60,7 @@ def _coincident(mesh: Mesh) -> Floats:
     topology.create_connectivity(dim - 1, dim)
     sides = np.array(basix.topology(mesh.basix_cell())[dim - 1])
     facets = topology.connectivity(dim, dim - 1).array.reshape(-1, len(sides))
-    cell, side = np.nonzero(np.isin(facets, dolfinx.mesh.exterior_facet_indices(topology)))
+    cell, side = np.nonzero(np.isin(facets, exterior_facets(mesh)))
     corners = cell[:, None], sides[side]
     numbers = topology.index_map(0).local_to_global(_cells(mesh)[corners].ravel())
     x = mesh.geometry.x[mesh.geometry.dofmaps[0][corners].ravel(), : mesh.geometry.dim]

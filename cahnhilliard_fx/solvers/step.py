@@ -9,6 +9,10 @@ from cahnhilliard_fx.schemes.forcing.overflow import Overflow
 from cahnhilliard_fx.schemes.forcing.terms.term import Start
 from cahnhilliard_fx.support.arrays import Floats
 
+_SOFT = 0.25
+_MOST_UNDERSTATEMENT = 30.0
+"""Fitted to drops that drift on a gradient of wetting."""
+
 
 class Step(NamedTuple):
     """Solve (s - base) / dt = D div(M(s) grad nu) + forcing.
@@ -23,10 +27,21 @@ class Step(NamedTuple):
     split: bool = True
     accuracy: float | None = None
     """The root mean square error that s may have. With none, the solver's tolerance holds."""
+    softness: float = 0.0
+    """Its length, in the time that s takes to diffuse across the pattern."""
     blend: Sequence[tuple[float, Floats]] = ()
     """As in `Start`."""
     follows_one_like_it: bool = False
     """Whether the step that was solved last had this length, and much the same solution."""
+
+    @property
+    def understatement(self) -> float:
+        """About how many times too small multigrid may take an error to be.
+
+        As steps near that time, much of what still moves is a soft mode, such as a drop's drift,
+        which multigrid takes for a stiff one.
+        """
+        return min(1.0 + (self.softness / _SOFT) ** 2, _MOST_UNDERSTATEMENT)
 
     @property
     def start(self) -> Start:

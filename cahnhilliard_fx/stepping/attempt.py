@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
+from cahnhilliard_fx.meshes.sums import integral
 from cahnhilliard_fx.physics.phase import differences
 from cahnhilliard_fx.schemes.diagnostics import Measures
 from cahnhilliard_fx.schemes.problem import Moment, Problem
@@ -13,10 +14,10 @@ from cahnhilliard_fx.stepping.sdirk import Sdirk
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ENERGY_ROUND_OFF = 1e-15
+_NOT_SOFT = 0.2
 _SOFTEST = 30.0
-"""A step's length, in the time that s takes to diffuse across the pattern; about 1 in coarsening.
-In a longer step what still moves is a soft mode, such as a drop's drift. Multigrid takes it for a
-stiff one, so the updates understate its error, and only the residual shows it."""
+"""Of a `Step`, whose softness is about 1 in late coarsening. Past the second, only the residual
+shows its error."""
 _NO_INTERFACES = 1e-3
 """A pattern this faint has no soft mode."""
 
@@ -47,11 +48,14 @@ class Attempts:
     def make(self, now: Moment, trend: Trend, end: float, sampled: float, rescue: bool) -> Attempt:
         """A step to `end`, which reads the formulas last at the time `sampled`."""
         dt = end - now.time
-        checked = not self._solver.may_be_rough or self._is_soft(now, dt)
+        softness = self._softness(now, dt)
+        checked = not self._solver.may_be_rough or softness > _SOFTEST
         solve = partial(self._solve, checked=checked, rescue=rescue)
         reached = partial(self._reached, now, end)
 
-        step = Step(now.phase, dt, sampled, accuracy=self._accuracy(now, checked))
+        step = Step(
+            now.phase, dt, sampled, accuracy=self._accuracy(now, checked), softness=softness
+        )
         solution, estimate, motion = self._method.step(now, trend.motion, step, solve)
         second = reached(solution, order=2)
         error = self._norm.error(estimate, now, second)
@@ -90,19 +94,19 @@ class Attempts:
         finer = self._problem.forcing.driven and accuracy < self._solver.tolerance
         return accuracy if finer or not checked else None
 
-    def _is_soft(self, now: Moment, dt: float) -> bool:
+    def _softness(self, now: Moment, dt: float) -> float:
         equations = self._problem.equations
         graph = self._problem.graph
         mobility = equations.equation.mobility
         by_multigrid = graph.space.mesh.topology.dim > 1
         if not by_multigrid or now.measures.deviation < _NO_INTERFACES:
-            return False
+            return 0.0
         crossing = now.measures.length**2 / equations.equation.diffusivity
         softness = dt * equations.curvature / crossing
-        if softness < _SOFTEST and not mobility.uses:  # then M is at most 1
-            return False
-        total = graph.mass[: graph.owned] @ mobility.at_nodes(now.phase)[: graph.owned]
-        return softness * reduce(graph.comm, [total])[0] / graph.volume > _SOFTEST
+        if softness < _NOT_SOFT and not mobility.uses:  # then M is at most 1
+            return 0.0
+        total = integral(graph.mass[: graph.owned], mobility.at_nodes(now.phase))
+        return softness * reduce(graph.comm, [total])[0] / graph.volume
 
     def _lawful(self, before: Measures, after: Measures, trend: Trend) -> bool:
         if self._bounded and after.overshoot(self._problem.equation.ends) > trend.overshoot:

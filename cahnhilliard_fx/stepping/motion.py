@@ -17,12 +17,12 @@ from cahnhilliard_fx.support.compiling.jit import inline, kernel, reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _SMOOTH = 0.25
-"""nu is followed while a straight line misses by less than this share of its change, in the square.
-Otherwise the change is mostly the solver's error, which extrapolating would feed."""
+"""The motion is smooth while a straight line misses nu by less than this share of its change, in the
+square. Otherwise much of the change is the solver's error, which a bolder guess would feed."""
 
 
 class Motion(NamedTuple):
-    """At the nodes. Each is known only if those before it are."""
+    """At the nodes. The last two are known only while it is smooth."""
 
     rate: Floats | None = None
     acceleration: Floats | None = None
@@ -42,28 +42,23 @@ class Guesses:
 
     def first(self, now: Moment, motion: Motion, dt: float) -> Guess:
         rate, acceleration, nu_rate = motion
-        phase = now.phase
-        if rate is not None and acceleration is not None:
-            phase = _first_stage(phase, rate, acceleration, dt, self._ends)
-        elif rate is not None:
-            phase = extrapolated(phase, dt * rate, self._ends)
-        nu = now.nu.copy() if nu_rate is None else _blend(1.0, now.nu, dt, nu_rate)
-        return Guess(phase, nu, spare=phase is not now.phase)
+        if rate is None:
+            return Guess(now.phase, now.nu)
+        if acceleration is None or nu_rate is None:
+            return Guess(extrapolated(now.phase, dt * rate, self._ends), now.nu.copy(), spare=True)
+        phase = _first_stage(now.phase, rate, acceleration, dt, self._ends)
+        return Guess(phase, _blend(1.0, now.nu, dt, nu_rate), spare=True)
 
     def second(
         self, now: Moment, motion: Motion, dt: float, stage: Solution, change: Floats, ahead: Floats
     ) -> Guess:
         """The first `stage` made this `change`, and the second starts from so far `ahead` of it."""
         reach = self._reach
-        if motion.rate is None:
-            return Guess(extrapolated(stage.phase, ahead + change, self._ends), stage.nu)
+        if motion.rate is None or motion.nu_rate is None:
+            phase = extrapolated(stage.phase, ahead + change, self._ends)
+            return Guess(phase, stage.nu.copy(), spare=True)
         phase = _second_stage(stage.phase, ahead, change, motion.rate, dt, reach, self._ends)
-        nu = (
-            stage.nu.copy()
-            if motion.nu_rate is None
-            else _blend(1.0 + reach, stage.nu, -reach, now.nu)
-        )
-        return Guess(phase, nu, spare=True)
+        return Guess(phase, _blend(1.0 + reach, stage.nu, -reach, now.nu), spare=True)
 
     def motion(
         self, now: Moment, dt: float, stage: Solution, change: Floats, base: Floats, last: Solution
@@ -73,14 +68,14 @@ class Guesses:
         rate, acceleration = _rates_at_end(last.phase, base, change, dt, between)
         self._held.exclude(rate)
         self._held.exclude(acceleration)
-        if not self._is_nu_nodal:
-            return Motion(rate, acceleration)
-        graph = self._graph
-        misses = _misses(now.nu, stage.nu, last.nu, self._reach, graph.owned)
-        missed, moved = reduce(graph.comm, misses)
-        if missed >= _SMOOTH * moved:
-            return Motion(rate, acceleration)
+        if not (self._is_nu_nodal and self._is_smooth(now.nu, stage.nu, last.nu)):
+            return Motion(rate)
         return Motion(rate, acceleration, _blend(1.0 / between, last.nu, -1.0 / between, stage.nu))
+
+    def _is_smooth(self, start: Floats, middle: Floats, end: Floats) -> bool:
+        graph = self._graph
+        missed, moved = reduce(graph.comm, _misses(start, middle, end, self._reach, graph.owned))
+        return missed < _SMOOTH * moved
 
 
 @inline

@@ -99,3 +99,41 @@ def test_example_4_needs_a_twentieth_of_the_steps(tmp_path):
     loose, tight = (run_case(case, tmp_path / str(t), f"time.tolerance={t}") for t in (1e-2, 1e-5))
     assert loose.history["step"][-1] < 2500
     assert distance(loose.phi[-1], tight.phi[-1]) < 1e-2
+
+
+@pytest.mark.parametrize(
+    ("mobility", "gradient", "until"), [("degenerate", 0.03, 3e6), ("constant", 0.01, 3e5)]
+)
+def test_a_drop_drifts_to_within_the_tolerance(mobility, gradient, until):
+    """Multigrid understates the error of the drift, which must not then exceed the step's own."""
+
+    def drifted(**more):
+        simulation = ch.Simulation(
+            ch.grid((45, 23), (45, 23)),
+            ch.Model(eta=1, mobility=mobility),
+            ch.Scheme("U"),
+            initial="0.5 - 0.5*tanh((hypot(x - 17, y) - 9)/2.83)",
+            boundary={"bottom": ch.Boundary(contact_angle=f"90 - {gradient}*x")},
+            **more,
+        )
+        simulation.run(until, progress=False)
+        return simulation.phi.x.array
+
+    converged = drifted(tolerance=1e-3, solver=ch.Solver(tolerance=1e-8))
+    assert np.abs(drifted(tolerance=1e-2) - converged).max() < 1e-2
+
+
+@pytest.mark.filterwarnings("ignore::cahnhilliard_fx.MeshWarning")
+@pytest.mark.parametrize("kind", ["obtuse", "held"])
+def test_guesses_do_not_feed_the_solvers_error_on_thin_cells(kind):
+    """The limits are twice the iterations that a guess along a straight line takes."""
+    mesh, walls, tolerance, until, most = {
+        "obtuse": (ch.grid((32, 2), (32, 0.1), diagonal="crossed"), {}, 1e-2, 5, 190),
+        "held": (ch.grid((4, 7), (4, 0.21)), {"bottom": ch.Boundary(phi=0.7)}, 1e-3, 150, 700),
+    }[kind]
+    walls |= {"top": ch.Boundary(flux=1e-5)} if walls else {}
+    initial = "0.45 + 0.1*sin(4*sin(pi*x/16) + 0.3)*cos(0.4*y + 1.1)"
+    simulation = ch.Simulation(
+        mesh, ch.Model(eta=1), ch.Scheme("U"), initial=initial, boundary=walls, tolerance=tolerance
+    )
+    assert sum(state.iterations for state in simulation.steps(until)) < most

@@ -77,7 +77,8 @@ class InexactNewton(JacobianPolicy):
             keep_coarse_levels=iteration % 2 == 1
             or (iteration == 0 and self.step.follows_one_like_it),
         )
-        update = corrector.correct(at, self._RTOL, patient=False, epsilon=equations.epsilon)
+        rtol = self._RTOL / self.step.understatement
+        update = corrector.correct(at, rtol, patient=False, epsilon=equations.epsilon)
         corrector.release()
         return update
 

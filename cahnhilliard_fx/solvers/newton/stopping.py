@@ -66,7 +66,8 @@ class SmallUpdate:
     A long step's residual is far larger than its error, and would ask for needless digits.
     """
 
-    def __init__(self, accuracy: float, driven: bool) -> None:
+    def __init__(self, accuracy: float, understatement: float, driven: bool) -> None:
+        self._understatement = understatement
         self._accuracy = accuracy
         self._margin = _DRIVEN_MARGIN if driven else _MARGIN
 
@@ -77,8 +78,7 @@ class SmallUpdate:
         return False
 
     def update_is_small(self, update: Update, balance: Balance) -> bool:
-        contraction = min(
-            1.0, self._margin * (update.linear_error + _NONLINEARITY * update.largest)
-        )
+        left = self._understatement * update.linear_error + _NONLINEARITY * update.largest
+        contraction = min(1.0, self._margin * left)
         allowed = min(self._accuracy, _SHARE_OF_CHANGE * balance.change + _AT_REST)
         return not update.overflow and contraction * update.rms <= allowed
