@@ -22,7 +22,7 @@ from benchmarks.tables import table
 from benchmarks.worker import ONE_THREAD
 
 ROOT = Path(__file__).parents[1]
-SECONDS = 30.0
+SECONDS = 12.0
 TURNS = range(2, 9)
 """A case takes about so long, within these counts of turns."""
 

@@ -19,16 +19,16 @@ from benchmarks.box.worker import run_here
 from benchmarks.tables import table
 
 GOAL = 0.01
-CONVERGED = 2e-3
-"""The tolerance of this package's own reference. Its error is about 2e-4."""
+CONVERGED = 3e-3
+"""The tolerance of this package's own reference. Its error is about 3e-4."""
 REPEATS = 2
 RUNG = 2**0.25
 """The ratio of one setting to the next, near the goal."""
-LOOSEST = 0.4
+LOOSEST = 0.2
 """The first tolerance that is tried."""
 LONGEST_STEP = 80.0
-REFERENCE_STEP = 2.5
-"""For the FFT codes, at the greatest mobility of 1/4. That step's error is about 5e-4."""
+REFERENCE_STEP = 4.0
+"""For the FFT codes, at the greatest mobility of 1/4. That step's error is under 1e-3."""
 FASTER = 4.0
 """A constant mobility is this many times that, so its times are shorter in proportion."""
 

@@ -25,29 +25,42 @@ _MOBILITIES = {
 }
 _LOOK_EVERY = 16
 """Steps between looks at the range of phi."""
+_RAMP = (1 / 64, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)
+"""The first step is taken in these parts. The shortest waves of the noise die away in far less than
+a step, and would otherwise leave an error that only tiny steps remove."""
 
 
 def prepare(box: Box) -> Run:
     steps = math.ceil(box.until / box.dt)
-    first, second, linear = _weights(box, box.until / steps)
+    dt = box.until / steps
+    ramp = [_weights(box, share * dt) for share in _RAMP]
+    weights = _weights(box, dt)
     phi, rate = box.noise(), _rate(box)
     rate(phi)
     seen = [float(phi.min()), float(phi.max())]
     done = 0
 
-    def advance() -> None:
-        nonlocal phi, done
-        expected = fft.rfftn(rate(phi))
-        for done in range(1, steps + 1):
-            spectrum = fft.rfftn(rate(phi))
-            if box.code == "ETD2RK":
-                _step(spectrum.ravel(), expected.ravel(), first, None, linear)
-                phi += _inverse(spectrum, phi.shape)
-                spectrum = fft.rfftn(rate(phi))
-                _step(spectrum.ravel(), expected.ravel(), None, second, linear)
-            else:
-                _step(spectrum.ravel(), expected.ravel(), first, second, linear)
+    def take(expected: np.ndarray, weights: tuple[np.ndarray, ...], in_stages: bool) -> None:
+        nonlocal phi
+        first, second, linear = weights
+        spectrum = fft.rfftn(rate(phi))
+        if in_stages:
+            _step(spectrum.ravel(), expected.ravel(), first, None, linear)
             phi += _inverse(spectrum, phi.shape)
+            spectrum = fft.rfftn(rate(phi))
+            _step(spectrum.ravel(), expected.ravel(), None, second, linear)
+        else:
+            _step(spectrum.ravel(), expected.ravel(), first, second, linear)
+        phi += _inverse(spectrum, phi.shape)
+
+    def advance() -> None:
+        nonlocal done
+        expected = fft.rfftn(rate(phi))
+        for part in ramp:
+            take(expected, part, in_stages=True)
+        expected = fft.rfftn(rate(phi))
+        for done in range(2, steps + 1):
+            take(expected, weights, in_stages=box.code == "ETD2RK")
             if done % _LOOK_EVERY == 0 or done == steps:
                 seen[:] = min(float(phi.min()), seen[0]), max(float(phi.max()), seen[1])
                 if not -1 < seen[0] < seen[1] < 2:
