@@ -23,7 +23,7 @@ from benchmarks.worker import ONE_THREAD
 
 ROOT = Path(__file__).parents[1]
 SECONDS = 12.0
-TURNS = range(2, 9)
+TURNS = range(1, 9)
 """A case takes about so long, within these counts of turns."""
 
 
@@ -56,7 +56,7 @@ CASES = {
     "G": Case(_box(128, 128), 1e5, ("G",)),
     "J": Case(_box(128, 128), 1e4, ("J",)),
     "logarithms": Case(_box(128, 128), 2e4, model={"potential": _LOGARITHMS}),
-    "flux": Case(_WALLED, 1e4, wall={"flux": 1e-5}),
+    "flux": Case(_WALLED, 1e4, wall={"flux": 1e-7}),
     "held": Case(_WALLED, 1e4, wall={"phi": 0.7}),
     "reservoir": Case(_WALLED, 1e4, wall={"mu": 0.0}),
     "source": Case(_box(128, 128), 1e4, model={"eta": 1, "source": "1e-4*(0.5 - phi)"}),
@@ -85,6 +85,7 @@ def compare(commit: str, names: list[str]) -> str:
                 times = map(statistics.median, zip(*turns, strict=True))
                 spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
                 rows.append([name, *times, statistics.median(ratios), spread])
+                print(*rows[-1], file=sys.stderr, flush=True)
     return table(["case", f"{commit} (s)", "this tree (s)", "times faster", "range"], rows)
 
 

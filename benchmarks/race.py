@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from benchmarks.box import Box, Outcome
 from benchmarks.box.worker import run_here
@@ -62,10 +63,12 @@ def to_one_percent(folder: Path, quick: bool) -> str:
             curves = _curves(box, pace)
             for code, points in curves.items():
                 seen = [(point.outcome.seconds, point.error) for point in points]
-                ax.loglog(*np.transpose(sorted(seen)), "o-", markersize=3, label=code)
+                ax.loglog(*np.transpose(seen), "o", markersize=4, label=code)
             ax.axhline(GOAL, color="0.5", linestyle="--", linewidth=0.8)
             ax.set(title=f"{name.split(',')[0]}, {model}, t = {box.until:,.0f}", ylim=(1e-3, 1))
             ax.title.set_fontsize("medium")
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:g}")
             ax.xaxis.set_minor_formatter("")
             rows.append([name, model, round(box.until), *_finish(curves)])
             print(*rows[-1], file=sys.stderr, flush=True)
