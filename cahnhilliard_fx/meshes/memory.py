@@ -15,6 +15,11 @@ from cahnhilliard_fx.support.ranks.parallel import collectively
 _BYTES_PER_POINT = 500
 _BYTES_PER_CELL = 100
 _MOST_POINTS = (2**31 - 1) // 2  # the Jacobian's factors have two 32-bit indices a point
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGEST_ON_HEAP = 32 * 2**20
+"""glibc raises its own limit as far as this, and then keeps twice as much."""
+_FREED_PER_NODE = 300
+"""Bytes, in a step."""
 
 
 def check_fits(comm: MPI.Comm, points: int, cells: int) -> None:
@@ -49,3 +54,14 @@ def release_memory() -> None:
     too small for the solver's arrays. Only glibc can."""
     with suppress(AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def reuse_memory(nodes: int) -> None:
+    """Have the heap keep what an iteration frees. glibc would hand it back to the system, and the
+    next iteration would pay for every page again."""
+    with suppress(AttributeError):
+        set_option = ctypes.CDLL(None).mallopt
+        set_option(_M_MMAP_THRESHOLD, _LARGEST_ON_HEAP)
+        set_option(
+            _M_TRIM_THRESHOLD, min(2 * _LARGEST_ON_HEAP + _FREED_PER_NODE * nodes, 2**31 - 1)
+        )

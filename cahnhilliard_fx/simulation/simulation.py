@@ -12,7 +12,7 @@ from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.initial.condition import FieldLike, InitialCondition, Noise
 from cahnhilliard_fx.meshes import quality
-from cahnhilliard_fx.meshes.memory import release_memory
+from cahnhilliard_fx.meshes.memory import release_memory, reuse_memory
 from cahnhilliard_fx.output.identity import FROM_PYTHON
 from cahnhilliard_fx.output.progress import progress_bar
 from cahnhilliard_fx.output.report import Tally
@@ -106,6 +106,7 @@ class Simulation:
                 self._now, self._state, self._tally = saved
         self._show()
         release_memory()
+        reuse_memory(problem.graph.size)
 
     @property
     def state(self) -> State:

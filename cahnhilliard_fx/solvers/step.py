@@ -9,9 +9,9 @@ from cahnhilliard_fx.schemes.forcing.overflow import Overflow
 from cahnhilliard_fx.schemes.forcing.terms.term import Start
 from cahnhilliard_fx.support.arrays import Floats
 
-_SOFT = 0.25
-_MOST_UNDERSTATEMENT = 30.0
-"""Fitted to drops that drift on a gradient of wetting."""
+_SOFT = 0.45
+_SOFTEST = 1.05
+"""Fitted to drops that drift on a gradient of wetting. The understatement is then 30 at most."""
 
 
 class Step(NamedTuple):
@@ -41,7 +41,7 @@ class Step(NamedTuple):
         As steps near that time, much of what still moves is a soft mode, such as a drop's drift,
         which multigrid takes for a stiff one.
         """
-        return min(1.0 + (self.softness / _SOFT) ** 2, _MOST_UNDERSTATEMENT)
+        return 1.0 + (min(self.softness, _SOFTEST) / _SOFT) ** 4
 
     @property
     def start(self) -> Start:

@@ -14,7 +14,7 @@ from cahnhilliard_fx.stepping.sdirk import Sdirk
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ENERGY_ROUND_OFF = 1e-15
-_NOT_SOFT = 0.2
+_NOT_SOFT = 0.25
 _SOFTEST = 30.0
 """Of a `Step`, whose softness is about 1 in late coarsening. Past the second, only the residual
 shows its error."""

@@ -27,6 +27,8 @@ _STRIDE = 0.02
 """A step that moves s by more is also looked at on the way, or it could cross the spinodal."""
 _FAINT = 1e-3
 """With nothing to drive it, a stable field with a stronger pattern than this stays stable."""
+_FAR_WITHIN = 0.25
+"""E-folds. While such a pattern's error keeps the steps this short, the rate is not found anew."""
 
 
 class Instability(NamedTuple):
@@ -84,6 +86,8 @@ class GrowthLimit:
             settled = not spell.rate and after.measures.deviation > _FAINT
             if settled or self._stays_uniform(before):
                 return Instability()
+            if after.measures.deviation > _FAINT and spell.rate * after.dt < _FAR_WITHIN:
+                return spell
             return spell.at(self._stability.fastest(after.phase), after.time)
         change = differences(after.phase, before.phase)
         # Only a supply can carry a whole zone across the spinodal.

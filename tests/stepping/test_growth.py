@@ -228,9 +228,14 @@ def test_a_reaction_far_slower_than_diffusion_is_followed(cells):
     assert simulation.run(1e16, progress=False).max == pytest.approx(0.3 / 31, rel=2e-3)
 
 
-def test_a_layer_of_very_low_mobility_is_not_taken_for_rest():
-    model = ch.Model(potential="phi^2", mobility="1e-25 if abs(x - 8) < 2 else 1")
-    simulation = ch.Simulation(ch.grid(16, 16), model, initial="0.2 + 0.2*(x > 8)", tolerance=1e-2)
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("least", [1e-18, 1e-21, 1e-25])
+def test_a_layer_of_very_low_mobility_is_not_taken_for_rest(least, periodic):
+    layer = "abs(abs(x - 8) - 4) < 2" if periodic else "abs(x - 8) < 2"
+    model = ch.Model(potential="phi^2", mobility=f"{least} if {layer} else 1")
+    mesh = ch.grid(16, 16, periodic=periodic)
+    initial = "0.2 + 0.2*(4 < x < 12)" if periodic else "0.2 + 0.2*(x > 8)"
+    simulation = ch.Simulation(mesh, model, initial=initial, tolerance=1e-2)
     try:
         state = simulation.run(1e30, progress=False)
     except ch.ConvergenceError:  # doubles do not span both time scales, and it may say so

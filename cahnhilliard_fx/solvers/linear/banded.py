@@ -2,6 +2,10 @@
 
 Every rank solves the whole of it, which costs less than sharing so little work. A periodic line is
 cut at its last node, which is then found from its Schur complement.
+
+What an edge adds to a node's own block, it takes from the row of its other end. That part is kept
+out of the block, and the elimination never subtracts it. So the pivots keep the storage, however
+long the step (as in Grassmann, Taksar and Heyman, Oper. Res. 33, 1985).
 """
 
 from typing import Self
@@ -17,7 +21,9 @@ from cahnhilliard_fx.support.ranks.parallel import add_over_ranks
 type Block = tuple[float, float, float, float]
 
 _BEFORE, _OWN, _AFTER = range(3)
-"""A node's blocks, by whose unknowns they multiply."""
+"""A node's blocks, by whose unknowns they multiply. Its own lacks the edges' parts."""
+_LOST = 1e-14
+"""Beside a ring's last block. A smaller complement is round-off."""
 
 
 class BlockTridiagonal:
@@ -48,27 +54,30 @@ class BlockTridiagonal:
             _couple(self._places, *system.couplings, blocks)
         self._blocks = self._total(blocks)
         if not self._is_ring:
-            _factorise(blocks)
+            _factorise(blocks, np.zeros((2, 2)))
             return
 
         line = blocks[:-1]
+        before, own, after = blocks[-1]
+        whole = own - line[0, _BEFORE] - line[-1, _AFTER]
+        line[0, _OWN] -= after
         self._spikes = np.zeros((2, len(line), 2))
         self._spikes[:, 0] = line[0, _BEFORE].T
         self._spikes[:, -1] += line[-1, _AFTER].T
-        _factorise(line)
+        _factorise(line, before)
         for spike in self._spikes:
             _substitute(line, spike)
-        self._complement = blocks[-1, _OWN] - np.transpose([*map(self._on_last, self._spikes)])
+        self._complement = whole - np.transpose([*map(self._on_last, self._spikes)])
+        self._is_singular = not abs(np.linalg.det(self._complement) / np.linalg.det(whole)) > _LOST
 
     def solve(self, rhs: tuple[Floats, Floats]) -> Floats | None:
         """The (2, owned) fields. None if the system is singular."""
         x = self._total(_placed(self._mine, *rhs, self._halo.total))
         if self._is_ring:
-            _substitute(self._blocks[:-1], x[:-1])
-            try:
-                x[-1] = np.linalg.solve(self._complement, x[-1] - self._on_last(x[:-1]))
-            except np.linalg.LinAlgError:
+            if self._is_singular:
                 return None
+            _substitute(self._blocks[:-1], x[:-1])
+            x[-1] = np.linalg.solve(self._complement, x[-1] - self._on_last(x[:-1]))
             x[:-1] -= np.tensordot(x[-1], self._spikes, 1)
         else:
             _substitute(self._blocks, x)
@@ -112,12 +121,8 @@ def _assemble(
             i, j = edges[e, end], edges[e, 1 - end]
             if i >= len(storage) or i == j:
                 continue
-            row = places[i]
-            blocks[row, _OWN, 0, 0] += drains[e, end]
-            blocks[row, _OWN, 0, 1] += conductance[e]
-            blocks[row, _OWN, 1, 0] -= kappa * weights[e]
             other = (-drains[e, 1 - end], -conductance[e], kappa * weights[e], 0.0)
-            _write(blocks, row, _side(places, i, j), other)
+            _write(blocks, places[i], _side(places, i, j), other)
 
 
 @kernel
@@ -127,7 +132,6 @@ def _couple(
     for k in range(len(values)):
         i, j = rows[k], columns[k]
         if i != j:
-            blocks[places[i], _OWN, 1, 0] += values[k]
             blocks[places[i], _side(places, i, j), 1, 0] -= values[k]
 
 
@@ -155,17 +159,26 @@ def _product(left: Block, right: Block) -> Block:
     return a, b, c, d
 
 
+@inline
+def _less(left: Block, right: Block) -> Block:
+    return left[0] - right[0], left[1] - right[1], left[2] - right[2], left[3] - right[3]
+
+
 @kernel
-def _factorise(blocks: Floats) -> None:
-    """In place: each pivot becomes its inverse, and the block after it is multiplied by that."""
-    upper = (0.0, 0.0, 0.0, 0.0)
+def _factorise(blocks: Floats, beyond: Floats) -> None:
+    """In place: each pivot becomes its inverse, and the block after it is multiplied by that.
+    `beyond` is the block that the node past the last would have before it."""
+    passed_on = (0.0, 0.0, 0.0, 0.0)
     for row in range(len(blocks)):
-        own = _read(blocks, row, _OWN)
-        fill = _product(_read(blocks, row, _BEFORE), upper)
-        a, b, c, d = own[0] - fill[0], own[1] - fill[1], own[2] - fill[2], own[3] - fill[3]
+        onward = (beyond[0, 0], beyond[0, 1], beyond[1, 0], beyond[1, 1])
+        if row + 1 < len(blocks):
+            onward = _read(blocks, row + 1, _BEFORE)
+        kept = _less(_read(blocks, row, _OWN), passed_on)
+        a, b, c, d = _less(kept, onward)
         scale = 1.0 / (a * d - b * c)
         inverse = (d * scale, -b * scale, -c * scale, a * scale)
         upper = _product(inverse, _read(blocks, row, _AFTER))
+        passed_on = _product(kept, upper)
         _write(blocks, row, _OWN, inverse)
         _write(blocks, row, _AFTER, upper)
 

@@ -14,6 +14,8 @@ from cahnhilliard_fx.support.work import work
 
 _MILD = 3.0
 """A level whose couplings exceed its storage by less than this needs no level below it."""
+_DEEP = 5
+"""With so many levels, one sweep on the finest no longer keeps the iterations level."""
 
 
 class Sweeps(NamedTuple):
@@ -104,7 +106,8 @@ class Multigrid:
             level.restrict()
         coarsest.start()
         coarsest.sweep(sweeps.coarse if upper else sweeps.alone)
+        finest = sweeps.finest if len(upper) < _DEEP else max(sweeps.finest, 2)
         for depth in reversed(range(len(upper))):
             upper[depth].prolong()
-            upper[depth].sweep(sweeps.coarse if depth else sweeps.finest)
+            upper[depth].sweep(sweeps.coarse if depth else finest)
         return self.finest.iterate()

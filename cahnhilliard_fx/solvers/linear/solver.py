@@ -29,8 +29,9 @@ class _Effort(NamedTuple):
 
 _PATIENT = _Effort(Sweeps(finest=4, coarse=6, alone=2), most_iterations=60, acceptable_error=0.1)
 _HASTY = _Effort(Sweeps(finest=1, coarse=2, alone=1), most_iterations=20, acceptable_error=0.5)
-_OBTUSE_SWEEPS = Sweeps(finest=2, coarse=4, alone=2)
-"""For a hasty solve. Negative weights make each sweep do less."""
+_TIGHT = 0.1
+_MORE_SWEEPS = Sweeps(finest=2, coarse=4, alone=2)
+"""For a hasty solve that is as tight as that, or where negative weights make each sweep do less."""
 _MOST_FAILURES = 5
 """Of the user's own PETSc options, before the default takes over."""
 _PETSC_RTOL_SHARE = 0.1
@@ -80,8 +81,8 @@ class LinearSolver:
         """
         work["linear_solves"] += 1
         self._effort = _PATIENT if patient else _HASTY
-        if self._graph.obtuse and not patient:
-            self._effort = _HASTY._replace(sweeps=_OBTUSE_SWEEPS)
+        if not patient and (rtol < _TIGHT or self._graph.obtuse):
+            self._effort = _HASTY._replace(sweeps=_MORE_SWEEPS)
         if self.direct:
             return self._solve_directly(rhs, size)
         if self._own_pc or self._own_ksp:

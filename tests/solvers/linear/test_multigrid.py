@@ -8,6 +8,7 @@ from scipy.sparse.linalg import spsolve
 from zoo import ETA, MESHES, OBTUSE, graded, jittered
 
 import cahnhilliard_fx as ch
+from cahnhilliard_fx.solvers import step
 from cahnhilliard_fx.support.work import work
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -43,6 +44,12 @@ def test_it_solves_the_system_that_lu_is_given(kind, name):
     np.testing.assert_allclose(found.T.ravel(), exact, atol=1e-4 * np.abs(exact).max())
 
 
+@pytest.fixture(autouse=True)
+def one_linear_tolerance(monkeypatch):
+    """Soft steps are solved more tightly, which says nothing of the multigrid."""
+    monkeypatch.setattr(step, "_SOFT", np.inf)
+
+
 def cycles(mesh, eta, **more):
     """Per Newton iteration, while a rough pattern coarsens in large adaptive steps."""
     initial = "0.5 + 0.3*cos(19*x)*cos(23*y)*cos(17*z) + 0.1*cos(11*x + 7*y)"
@@ -73,3 +80,24 @@ def test_cycles_on_unstructured_tetrahedra_and_beside_fixed_walls():
     assert cycles(ch.read_mesh(ROOT / "meshes/cube.msh"), 0.07) < 3
     walls = {"left": ch.Boundary(phi=0.7), "top": ch.Boundary(mu=0)}
     assert cycles(ch.grid((64, 64)), 1 / 28, boundary=walls) < 3
+
+
+@pytest.mark.parametrize(
+    ("cells", "spacing", "periodic"),
+    [
+        ((129, 127), (0.25, 0.25), True),
+        ((95, 63), (0.25, 0.25), False),
+        ((300, 20), (0.05, 1), True),
+        ((20, 300), (1, 0.05), False),
+        ((23, 21, 45), (0.7, 0.7, 0.2), True),
+    ],
+)
+def test_cycles_stay_few_for_any_counts_and_spacings(cells, spacing, periodic):
+    mesh = ch.grid(cells, np.multiply(cells, spacing).tolist(), periodic=periodic)
+    simulation = ch.Simulation(
+        mesh, ch.Model(eta=1), ch.Scheme("U"), initial=ch.Noise(0.5, 0.3), tolerance=3e-2
+    )
+    simulation.run(1e3, progress=False)
+    work.clear()
+    simulation.run(5e3, progress=False)
+    assert work["multigrid_cycles"] < 3 * work["linear_solves"]

@@ -69,24 +69,3 @@ def test_the_two_storages_give_the_same_step(seed):
     assert its["factorisations"] <= theirs["factorisations"]
     per_solve = [each["multigrid_cycles"] / each["linear_solves"] for each in (its, theirs)]
     assert per_solve[0] < 1.5 * per_solve[1]
-
-
-@pytest.mark.parametrize(
-    ("cells", "spacing", "periodic"),
-    [
-        ((129, 127), (0.25, 0.25), True),
-        ((95, 63), (0.25, 0.25), False),
-        ((300, 20), (0.05, 1), True),
-        ((20, 300), (1, 0.05), False),
-        ((23, 21, 45), (0.7, 0.7, 0.2), True),
-    ],
-)
-def test_cycles_stay_few_for_any_counts_and_spacings(cells, spacing, periodic):
-    mesh = ch.grid(cells, np.multiply(cells, spacing).tolist(), periodic=periodic)
-    simulation = ch.Simulation(
-        mesh, ch.Model(eta=1), ch.Scheme("U"), initial=ch.Noise(0.5, 0.3), tolerance=3e-2
-    )
-    simulation.run(1e3, progress=False)
-    work.clear()
-    simulation.run(5e3, progress=False)
-    assert work["multigrid_cycles"] < 3 * work["linear_solves"]
