@@ -30,13 +30,13 @@ def test_fe_cr_approaches_the_common_tangent(tmp_path, quick):
     assert found["share"][-1] == pytest.approx(0.394, abs=0.02)
 
 
-@pytest.mark.parametrize(("cells", "solved_to"), [(12, 1e-12), slow(64, formulas.SOLVER_TOLERANCE)])
+@pytest.mark.parametrize(("cells", "solved_to"), [(12, 1e-12), slow(64, 1e-12)])
 @pytest.mark.parametrize("name", formulas.TWINS)
 def test_a_typed_potential_takes_the_built_in_ones_adaptive_steps(
     monkeypatch, name, cells, solved_to
 ):
     """Round-off may stop one run's solver an iteration before the other's, which parts them by
-    about its tolerance. So the small case is solved far more closely than it is compared."""
+    about its tolerance. So each case is solved far more closely than it is compared."""
     allowed = formulas.SOLVER_TOLERANCE
     monkeypatch.setattr(formulas, "SOLVER_TOLERANCE", solved_to)
     steps, typed_steps, gap = formulas.twins(name, cells)

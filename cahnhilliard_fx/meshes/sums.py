@@ -101,6 +101,15 @@ def total_weight(weight: Any, drop: Any) -> Any:
     return weight
 
 
+@kernel
+def summed_by(groups: Indices, values: Floats, count: int) -> Floats:
+    """`np.bincount`, which would first copy the groups into wider integers."""
+    sums = np.zeros(count)
+    for k in range(len(groups)):
+        sums[groups[k]] += values[k]
+    return sums
+
+
 @reduction
 def integral(mass: Floats, values: Floats) -> float:
     total = 0.0

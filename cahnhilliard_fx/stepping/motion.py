@@ -17,7 +17,7 @@ from cahnhilliard_fx.support.compiling.jit import inline, kernel, reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _SMOOTH = 0.25
-"""The motion is smooth while a straight line misses nu by less than this share of its change, in the
+"""The motion is smooth while a straight line misses nu by under this share of its change, in the
 square. Otherwise much of the change is the solver's error, which a bolder guess would feed."""
 
 

@@ -7,9 +7,9 @@ import ufl
 from dolfinx import fem, la
 
 from cahnhilliard_fx.meshes.graph import owned_entries
+from cahnhilliard_fx.meshes.sums import summed_by
 from cahnhilliard_fx.schemes.forms import Forms
 from cahnhilliard_fx.support.arrays import Entries, Floats, Indices
-from cahnhilliard_fx.support.compiling.jit import kernel
 
 type Curvature = tuple[Floats, Entries | None]
 
@@ -55,7 +55,7 @@ class Assembled:
         rows, columns = self._pattern
         values = matrix.data[: len(rows)].copy()
         owned = self._graph.owned
-        sums = _row_sums(rows, values, owned) / self._graph.mass[:owned]
+        sums = summed_by(rows, values, owned) / self._graph.mass[:owned]
         return sums, (rows, columns, values)
 
     @cached_property
@@ -73,11 +73,3 @@ class Assembled:
         self._graph.add_ghosts(load)
         load /= self._graph.mass
         return load
-
-
-@kernel
-def _row_sums(rows: Indices, values: Floats, count: int) -> Floats:
-    sums = np.zeros(count)
-    for k in range(len(values)):
-        sums[rows[k]] += values[k]
-    return sums

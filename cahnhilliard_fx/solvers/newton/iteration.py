@@ -47,7 +47,7 @@ class Newton:
             policy = LaggedJacobian(self._corrector, equations, step, has_rescue=True)
             return self._to_tolerance(policy, guess, self.tolerance)
         inexact = InexactNewton(self._corrector, equations, step)
-        rule = SmallUpdate(step.accuracy, step.understatement, equations.forcing.driven)
+        rule = SmallUpdate(step.accuracy, step.understatement, equations)
         return self._iterate(equations, step, guess, rule, inexact)
 
     def rescue(self, step: Step, nu: Floats) -> Solution:

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
 from cahnhilliard_fx.solvers.balance import Balance
 from cahnhilliard_fx.solvers.newton.correction import Update
 from cahnhilliard_fx.solvers.newton.residual import Allowance, Residual
@@ -20,11 +21,12 @@ _LEAST_DRIVEN_ROW = 1e-13
 _SHARE_OF_CHANGE = 0.1
 """The most error that a step may have, whatever accuracy it needs."""
 _NONLINEARITY = 5.0
-"""An update leaves at most about this times its own square, through the nonlinear terms."""
+"""An update leaves at most about this times its own square, through the double well's terms."""
 _MARGIN = 2.0
-_DRIVEN_MARGIN = 10.0
-"""On that estimate. With a drive, no energy law checks the step, and an update that was solved for
-only roughly must stand for its own error."""
+"""On the estimate of what an update leaves."""
+_WIDE_MARGIN = 10.0
+"""For a model whose nonlinearity is not known. And with a drive, where no energy law checks the
+step, so that an update that was solved for only roughly must stand for its own error."""
 
 
 class StoppingRule(Protocol):
@@ -66,10 +68,13 @@ class SmallUpdate:
     A long step's residual is far larger than its error, and would ask for needless digits.
     """
 
-    def __init__(self, accuracy: float, understatement: float, driven: bool) -> None:
-        self._understatement = understatement
+    def __init__(self, accuracy: float, understatement: float, equations: EdgeEquations) -> None:
         self._accuracy = accuracy
-        self._margin = _DRIVEN_MARGIN if driven else _MARGIN
+        equation = equations.equation
+        is_tame = equation.density.quartic is not None and equation.mobility.name is not None
+        margin = _WIDE_MARGIN if equations.forcing.driven else _MARGIN
+        self._per_linear_error = margin * understatement
+        self._per_size = _NONLINEARITY * (margin if is_tame else _WIDE_MARGIN)
 
     def allowance(self, balance: Balance) -> Allowance:
         return Allowance(absolute=1.0, relative=1.0, nearest=1.0)
@@ -78,7 +83,7 @@ class SmallUpdate:
         return False
 
     def update_is_small(self, update: Update, balance: Balance) -> bool:
-        left = self._understatement * update.linear_error + _NONLINEARITY * update.largest
-        contraction = min(1.0, self._margin * left)
+        left = self._per_linear_error * update.linear_error + self._per_size * update.largest
+        contraction = min(1.0, left)
         allowed = min(self._accuracy, _SHARE_OF_CHANGE * balance.change + _AT_REST)
         return not update.overflow and contraction * update.rms <= allowed

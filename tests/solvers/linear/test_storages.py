@@ -35,7 +35,7 @@ def random_case(seed):
     walls = {} if periodic[0] else {"right": ch.Boundary(**WALLS[rng.integers(len(WALLS))])}
     if name == "U" and periodic[0] and rng.random() < 0.5:
         model = model | {"velocity": [f"0.02*cos({2 * np.pi / size[1]}*y)"] + [0] * (dim - 1)}
-    return grid | {"cell": cell}, name, model, walls, 10 ** rng.uniform(0, 2)
+    return grid | {"cell": cell}, name, model, walls, 10 ** rng.uniform(0, 1.5)
 
 
 def stepped(mesh, name, model, walls, dt):

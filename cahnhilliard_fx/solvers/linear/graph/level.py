@@ -6,6 +6,7 @@ import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.meshes.memory import release_memory
+from cahnhilliard_fx.meshes.sums import summed_by
 from cahnhilliard_fx.solvers.linear.graph.coarsening import EdgeTransfer, coarsen
 from cahnhilliard_fx.solvers.linear.graph.skeleton import NodeTransfer, Skeleton
 from cahnhilliard_fx.solvers.linear.graph.smoother import Smoother
@@ -44,7 +45,7 @@ class GraphLevel:
         if not self._connected or self._below is None:
             return None
         nodes, edges, coarse = self._below
-        sums = (_add_up_nodes(nodes.aggregates, row, nodes.halo.size) for row in nodal)
+        sums = (summed_by(nodes.aggregates, row, nodes.halo.size) for row in nodal)
         coarse_nodal = Nodal(*map(nodes.total, sums))
         # Too coarse to resolve an interface, a level would only be misled by its negative F''.
         np.maximum(coarse_nodal.curvature, 0.0, out=coarse_nodal.curvature)
@@ -160,14 +161,6 @@ def _apart(pairs: Singles, scale: float) -> Floats:
         fields[0, i] = scale * pairs[2 * i]
         fields[1, i] = scale * pairs[2 * i + 1]
     return fields
-
-
-@kernel
-def _add_up_nodes(aggregates: Indices, values: Floats, count: int) -> Floats:
-    sums = np.zeros(count)
-    for i in range(len(aggregates)):
-        sums[aggregates[i]] += values[i]
-    return sums
 
 
 @kernel
