@@ -62,7 +62,7 @@ def test_pfhub_is_near_the_published_median(tmp_path, part, within):
     assert energies == pytest.approx(pfhub.MEDIANS[part], rel=within)
 
 
-@pytest.mark.parametrize(("part", "iterations"), [("a", 1147), ("b", 2401)])
+@pytest.mark.parametrize(("part", "iterations"), [("a", 954), ("b", 1930)])
 def test_pfhub_reaches_a_million_with_the_work_in_the_table(tmp_path, part, iterations):
     settings = "time.end=1e6", "time.tolerance=1e-2", "solver.tolerance="
     history = run_case(ROOT / f"demos/pfhub_1{part}.toml", tmp_path, *settings).history
