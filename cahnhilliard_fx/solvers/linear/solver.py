@@ -32,6 +32,8 @@ _HASTY = _Effort(Sweeps(finest=1, coarse=2, alone=1), most_iterations=20, accept
 _TIGHT = 0.1
 _MORE_SWEEPS = Sweeps(finest=2, coarse=4, alone=2)
 """For a hasty solve that is as tight as that, or where negative weights make each sweep do less."""
+_OBTUSE_SWEEPS = Sweeps(finest=4, coarse=4, alone=2)
+"""For a patient solve with negative weights, where more coarse sweeps can stall Newton."""
 _MOST_FAILURES = 5
 """Of the user's own PETSc options, before the default takes over."""
 _PETSC_RTOL_SHARE = 0.1
@@ -81,6 +83,8 @@ class LinearSolver:
         """
         work["linear_solves"] += 1
         self._effort = _PATIENT if patient else _HASTY
+        if patient and self._graph.obtuse:
+            self._effort = _PATIENT._replace(sweeps=_OBTUSE_SWEEPS)
         if not patient and (rtol < _TIGHT or self._graph.obtuse):
             self._effort = _HASTY._replace(sweeps=_MORE_SWEEPS)
         if self.direct:
