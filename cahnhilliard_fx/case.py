@@ -9,16 +9,18 @@ from typing import Any
 
 from dolfinx.mesh import Mesh
 
-from cahnhilliard_fx.initial.condition import InitialCondition, Noise
+from cahnhilliard_fx.initial.composition import Composition, about, not_by_component
+from cahnhilliard_fx.initial.condition import InitialCondition, Noise, for_no_mixture
 from cahnhilliard_fx.meshes.files import read_mesh
 from cahnhilliard_fx.meshes.grid import grid
 from cahnhilliard_fx.output.settings import Output, check_span
-from cahnhilliard_fx.physics.boundary import RIVALS, Boundary
+from cahnhilliard_fx.physics.boundary import RIVALS, Boundary, refuse_walls_for_a_mixture
 from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.physics.parameters import Parameters
+from cahnhilliard_fx.schemes.coupled.problem import for_a_mixture
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.simulation import Simulation
-from cahnhilliard_fx.solvers.settings import Solver, uses_newton
+from cahnhilliard_fx.solvers.settings import Solver, check_for_a_mixture, uses_newton
 from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.support import checks, text
 from cahnhilliard_fx.support.errors import InputError
@@ -61,15 +63,20 @@ class Case:
         end = given["time"].pop("end")
         timing = Timing(**given["time"])
         self.end = timing.checked_end(end)
+        model = Model(**given["model"])
         self._arguments: dict[str, Any] = {
-            "model": Model(**given["model"]),
+            "model": model,
             "scheme": Scheme(**given["scheme"]),
-            "initial": self._initial(given),
+            "initial": self._initial(given["initial"], model),
             "boundary": {name: _wall(name, keys) for name, keys in given["boundary"].items()},
             "solver": Solver(**given["solver"]),
             **vars(timing),
         }
         uses_newton(self._arguments["solver"], self._arguments["scheme"])
+        if model.components:
+            for_a_mixture(self._arguments["scheme"])
+            check_for_a_mixture(self._arguments["solver"])
+            refuse_walls_for_a_mixture(self._arguments["boundary"])
         check_span(self.output, self.end)
 
     def simulation(self, resume: bool = False, overwrite: bool = False) -> Simulation:
@@ -87,9 +94,29 @@ class Case:
             raise InputError(f"mesh.file gives the whole mesh: remove {others}.")
         return mesh | {"file": self._path("mesh.file", mesh["file"])}
 
-    def _initial(self, given: dict[str, dict[str, Any]]) -> Noise:
-        keys = dict(given["initial"])
-        kind = _require(given, "initial", "mean", "expression", "file")
+    def _initial(self, keys: dict[str, Any], model: Model) -> Noise | dict[str, Noise]:
+        tables = {
+            name: each
+            for name, each in keys.items()
+            if isinstance(each, dict) and name not in KEYS["initial"]
+        }
+        if not model.components:
+            if tables:
+                raise for_no_mixture(tables)
+            return self._noise(keys)
+        if len(tables) < len(keys):
+            raise not_by_component(model.components)
+        initial = {}
+        for name, table in tables.items():
+            _require({f"initial.{name}": table}, f"initial.{name}", "mean", "expression", "file")
+            with about(name):
+                initial[name] = self._noise(table)
+        Composition(initial, model.components)
+        return initial
+
+    def _noise(self, given: dict[str, Any]) -> Noise:
+        keys = dict(given)
+        kind = _require({"initial": keys}, "initial", "mean", "expression", "file")
         value = keys.pop(kind)
         readers: dict[str, Callable[[str, Any], Any]] = {
             "mean": checks.number,
@@ -137,6 +164,9 @@ def _sections(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
         for key, value in keys.items():
             if section == "boundary":
                 _check_wall(key, value)
+            elif section == "initial" and isinstance(value, dict) and key not in KEYS[section]:
+                for inner in value:
+                    _check_key(f"initial.{key}", inner)
             else:
                 _check_key(section, key)
     return {section: document.get(section, {}) for section in KEYS}
@@ -196,6 +226,17 @@ def _apply(override: str, given: dict[str, dict[str, Any]]) -> None:
         rivals = next(([[a], [b]] for a, b in RIVALS if key in (a, b)), [])
     elif section == "boundary":
         _check_wall(key, _value(value) if value else {})
+    elif section == "initial" and "." in key:
+        component, _, key = key.partition(".")
+        _check_key(f"initial.{component}", key)
+        table = table.setdefault(component, {})
+    elif section == "initial" and isinstance(table.get(key), dict) and not value:
+        rivals = []
+    elif section == "model" and key.startswith("source."):
+        table["source"] = table["source"] if isinstance(table.get("source"), dict) else {}
+        table = table["source"]
+        rivals = []
+        key = key.removeprefix("source.")
     elif section == "model" and key.startswith("parameters."):
         table = table.setdefault("parameters", {})
         rivals = []

@@ -1,6 +1,6 @@
 """Initial conditions. Each gives the same field on any number of ranks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -22,6 +22,7 @@ from cahnhilliard_fx.initial.profiles import (
 )
 from cahnhilliard_fx.initial.raster import Raster
 from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats
@@ -84,9 +85,11 @@ class Noise:
 class InitialCondition:
     """Whatever the user gave as `initial`, checked as far as it can be without a mesh."""
 
-    def __init__(self, given: Noise | FieldLike) -> None:
+    def __init__(self, given: Noise | FieldLike, key: str = "initial") -> None:
         self._noise = noise = given if isinstance(given, Noise) else Noise(given, amplitude=0.0)
         kind = next((make for kind, make in _KINDS.items() if isinstance(noise.mean, kind)), None)
+        if isinstance(given, Mapping):
+            raise for_no_mixture(given)
         if kind is None or isinstance(noise.mean, ufl.Form):
             raise InputError(
                 "initial must be a Noise, a number, an expression, a Path, a function of x, a "
@@ -99,35 +102,51 @@ class InitialCondition:
             "seed": noise.seed,
             "distribution": noise.distribution,
         }
-        self.formulas = [self._profile.formula] if isinstance(self._profile, Expression) else []
+        self.formulas = []
+        if isinstance(self._profile, Expression):
+            self.formulas = [Formula(self._profile.formula.text, f"{key}.expression")]
+
+    def values(self, numbering: Numbering, scope: Scope, stream: int = 0) -> Floats:
+        """At the nodes this rank owns. Each `stream` gives other noise for the same seed."""
+        per_node, draw = _DRAWS[self._noise.distribution]
+        noise = numbering.noise(draw, self._noise.seed, per_node, stream)
+        return self._profile.values(numbering, scope) + self._noise.amplitude * noise
 
     def phase(self, numbering: Numbering, scope: Scope, ends: ArrayLike) -> Floats:
         """The two-sided phase at the nodes this rank owns, inside each well that `ends` marks.
 
         That is one pair of flags, or a pair for each node.
         """
-        per_node, draw = _DRAWS[self._noise.distribution]
-        noise = numbering.noise(draw, self._noise.seed, per_node)
-        phi = self._profile.values(numbering, scope)
-        phi = phi + self._noise.amplitude * noise
+        phi = self.values(numbering, scope)
+        check_finite(numbering, phi)
         held = np.broadcast_to(ends, (len(phi), 2))
         _check_range(numbering, phi, scope.wells, held)
         return scope.wells.phase(np.clip(phi, *np.where(held, scope.wells, (-np.inf, np.inf)).T))
+
+
+def for_no_mixture(names: Iterable[object]) -> InputError:
+    return InputError(
+        f"initial has a condition for {', '.join(map(str, names))}, as for a mixture: name those "
+        "in model.components, or give one initial condition for phi."
+    )
+
+
+def check_finite(numbering: Numbering, values: Floats) -> None:
+    if bad := numbering.comm.allreduce(int(np.count_nonzero(~np.isfinite(values)))):
+        raise InputError(
+            f"the initial condition is NaN or infinite at {bad} of the nodes: "
+            "look for a division by zero, or a root or logarithm of a negative number."
+        )
 
 
 def _check_range(numbering: Numbering, phi: Floats, wells: Wells, held: np.ndarray) -> None:
     low, high = wells
     allowed = wells.span * np.where(held, _ROUND_OFF, _FARTHEST)
     outside = np.column_stack([low - phi, phi - high]) > allowed
-    counts = [np.count_nonzero(~np.isfinite(phi)), np.count_nonzero(outside)]
+    counts = [np.count_nonzero(outside)]
     extremes = [(-phi).max(initial=-np.inf), phi.max(initial=-np.inf)]
     totals = reduce(numbering.comm, counts, [*extremes, *held.any(axis=0)])
-    bad, strays, negated, top, *ends = totals
-    if bad:
-        raise InputError(
-            f"the initial condition is NaN or infinite at {bad:.0f} of the nodes: "
-            "look for a division by zero, or a root or logarithm of a negative number."
-        )
+    strays, negated, top, *ends = totals
     if strays:
         if ends[0] != ends[1]:
             free = wells.span * _FARTHEST

@@ -67,11 +67,15 @@ class Numbering:
         return self._homes.fetch(slab)
 
     def noise(
-        self, draw: Callable[[np.random.Generator, int], Floats], seed: int, draws_a_node: int = 1
+        self,
+        draw: Callable[[np.random.Generator, int], Floats],
+        seed: int,
+        draws_a_node: int = 1,
+        stream: int = 0,
     ) -> Floats:
         """Random values at the nodes this rank owns, the same on any number of ranks."""
-        stream = np.random.PCG64(seed).advance(draws_a_node * self.start)
-        return self.from_slab(draw(np.random.Generator(stream), self.stop - self.start))
+        bits = np.random.PCG64(seed).jumped(stream).advance(draws_a_node * self.start)
+        return self.from_slab(draw(np.random.Generator(bits), self.stop - self.start))
 
     def points(self) -> Floats:
         """The (stop - start, 3) coordinates of this rank's slab."""

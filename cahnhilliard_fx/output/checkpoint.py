@@ -1,4 +1,4 @@
-"""checkpoint.bin: a line of JSON, then s, 1 - s, nu and, with adaptive steps, their `Motion`.
+"""checkpoint.bin: a line of JSON, then the fields, nu and, with adaptive steps, their `Motion`.
 
 Those are little-endian doubles in point order, which is the same on any number of ranks.
 """

@@ -19,7 +19,13 @@ _RESULTS = (
     layout.METADATA,
     layout.CASE,
 )
-_PICTURES = ("phi_[0-9][0-9][0-9][0-9].png", "history.png", "potential.png", "phi.gif")
+_PICTURES = (
+    "phi_[0-9][0-9][0-9][0-9].png",
+    "history.png",
+    "potential.png",
+    "triangle.png",
+    "phi.gif",
+)
 
 
 def check_folder(path: Path, resume: bool, overwrite: bool) -> None:

@@ -13,11 +13,13 @@ from cahnhilliard_fx.support.errors import InputError
 class History:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._rows = [",".join(State._fields)]
+        self._rows: list[str] = []
         self.size = 0
         """Bytes on disk."""
 
     def add(self, state: State) -> None:
+        if not (self.size or self._rows):
+            self._rows.append(",".join(state._fields))
         self._rows.append(",".join(map(str, state)))
 
     def flush(self, durably: bool = False) -> None:

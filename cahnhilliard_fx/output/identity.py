@@ -1,13 +1,13 @@
 """What must be the same for a run to continue another: the mesh, the physics and the start."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.meshes.numbering import Numbering
-from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 
 type Settings = dict[str, dict[str, Any]]
@@ -19,30 +19,42 @@ _SINCE_FORMAT_1: dict[str, Any] = {
     "model.source": None,
     "model.velocity": None,
     "model.axisymmetric": False,
+    "model.components": None,
     "initial.distribution": "uniform",
     "[boundary]": {},
 }
 
 
-def identity(settings: Settings, numbering: Numbering, samples: Floats) -> dict[str, Any]:
+def identity(settings: Settings, numbering: Numbering, samples: Iterable[float]) -> dict[str, Any]:
     """Named facts, the ones that a user would recognise first. `samples` are of F."""
-    facts = {
-        f"{section}.{key}": value
-        for section in ("mesh", "model", "scheme", "initial")
-        for key, value in settings[section].items()
-        # A file may move, and be made periodic in two ways. What it holds is compared.
-        if key != "file" and not (key == "periodic" and "file" in settings[section])
-    }
-    if "initial.digest" in facts:
-        facts["the content of initial.file"] = facts.pop("initial.digest")
-    kinds = [key for key in ("mean", "expression", "file") if key in settings["initial"]]
-    if kinds:
-        facts["the kind of initial condition"] = kinds[0]
+    facts: dict[str, Any] = {}
+    for section in ("mesh", "model", "scheme"):
+        facts |= _facts(section, settings[section])
+    for section, keys in initial_sections(settings["initial"]).items():
+        facts |= _facts(section, keys)
+        if "digest" in keys:
+            facts[f"the content of {section}.file"] = facts.pop(f"{section}.digest")
+        for kind in keys.keys() & {"mean", "expression", "file"}:
+            facts[f"the kind of {section} condition"] = kind
+    if settings["model"]["components"]:
+        facts["the components with an initial condition"] = list(settings["initial"])
     facts["[boundary]"] = settings["boundary"]
     if facts["model.potential"] == FROM_PYTHON:
         facts["model.potential"] = "a Potential"
     facts["the potential's shape"] = [f"{value:.9g}" for value in samples]
     return dict(json.loads(json.dumps(facts | _mesh_facts(numbering))))
+
+
+def initial_sections(initial: dict[str, Any]) -> Settings:
+    """[initial] itself, or for a mixture each [initial.NAME]."""
+    tables = {f"initial.{name}": keys for name, keys in initial.items() if isinstance(keys, dict)}
+    return tables or {"initial": initial}
+
+
+def _facts(section: str, keys: dict[str, Any]) -> dict[str, Any]:
+    """A file may move, and be made periodic in two ways. What it holds is compared."""
+    ignored = ("file", "periodic") if "file" in keys else ()
+    return {f"{section}.{key}": value for key, value in keys.items() if key not in ignored}
 
 
 def check_same(saved: dict[str, Any], now: dict[str, Any], folder: object) -> None:

@@ -1,18 +1,20 @@
 """Copies of a run's input files, so that its folder repeats it by itself. For rank 0 alone."""
 
+from copy import deepcopy
 from pathlib import Path
 
 from cahnhilliard_fx.meshes.files import bundle
 from cahnhilliard_fx.output.files import replace, writing
-from cahnhilliard_fx.output.identity import Settings
+from cahnhilliard_fx.output.identity import Settings, initial_sections
 from cahnhilliard_fx.results import layout
 from cahnhilliard_fx.support import text
 
 
 def copy_inputs(folder: Path, settings: Settings) -> Settings:
     """Returns the settings with each `file` pointing at its copy."""
-    settings = {name: dict(section) for name, section in settings.items()}
-    for name, section in settings.items():
+    settings = deepcopy(settings)
+    sections = {"mesh": settings["mesh"], **initial_sections(settings.get("initial", {}))}
+    for name, section in sections.items():
         section.pop("digest", None)
         if "file" in section:
             source = section["file"]

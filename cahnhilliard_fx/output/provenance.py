@@ -17,7 +17,7 @@ import tomli_w
 from petsc4py import PETSc
 
 from cahnhilliard_fx.output.files import replace
-from cahnhilliard_fx.output.identity import FROM_PYTHON, Settings
+from cahnhilliard_fx.output.identity import FROM_PYTHON, Settings, initial_sections
 from cahnhilliard_fx.results import layout
 from cahnhilliard_fx.support.version import __version__
 from cahnhilliard_fx.support.work import work
@@ -52,7 +52,11 @@ def _without_none(table: dict[str, Any]) -> dict[str, Any]:
 def _from_python(name: str, section: dict[str, Any]) -> bool:
     tables = [section, *(value for value in section.values() if isinstance(value, dict))]
     marked = any(value == FROM_PYTHON for table in tables for value in table.values())
-    return marked or (name in _NEEDED and all(section.get(key) is None for key in _NEEDED[name]))
+    parts = initial_sections(section).values() if name == "initial" else [section]
+    needed = _NEEDED.get(name)
+    return marked or bool(
+        needed and any(all(part.get(k) is None for k in needed) for part in parts)
+    )
 
 
 class Metadata:

@@ -4,7 +4,7 @@ Every rank writes its own slab of each array in place, so no field is gathered, 
 cannot damage an earlier one.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from cahnhilliard_fx.support.cells import SHAPES
 _HEAD = """<?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
 <UnstructuredGrid><Piece NumberOfPoints="{point_count}" NumberOfCells="{cell_count}">
-<PointData Scalars="phi">{phi}{mu}</PointData>
+<PointData Scalars="phi">{fields}</PointData>
 <Points>{points}</Points>
 <Cells>{connectivity}{offsets}{types}</Cells>
 </Piece></UnstructuredGrid>
@@ -49,7 +49,7 @@ class SnapshotWriter:
         self._cell_count = sum(counts)
 
     def write(self, path: Path, fields: Mapping[str, Floats]) -> None:
-        """`fields` holds phi and mu at the nodes this rank owns."""
+        """`fields` are given at the nodes this rank owns."""
         numbering = self._numbering
         cells = numbering.cells().take(self._shape.order, axis=1).astype("<i4", copy=False)
         first, second = cells[:, 0].copy(), cells[:, 1].copy()
@@ -67,9 +67,11 @@ class SnapshotWriter:
         arrays += [
             (name, data, self._first_cell, self._cell_count) for name, data in by_cell.items()
         ]
-        replace_together(numbering.comm, path, self._pieces(arrays))
+        replace_together(numbering.comm, path, self._pieces(arrays, fields))
 
-    def _pieces(self, arrays: list[tuple[str, np.ndarray, int, int]]) -> Iterator[Piece]:
+    def _pieces(
+        self, arrays: list[tuple[str, np.ndarray, int, int]], fields: Iterable[str]
+    ) -> Iterator[Piece]:
         tags = {}
         mine = []
         framing = []
@@ -84,10 +86,12 @@ class SnapshotWriter:
             framing.append((end, (width * total).to_bytes(8, "little")))
             mine.append((end + 8 + width * first, data))
             end += 8 + width * total
-        head = _HEAD.format(point_count=self._numbering.size, cell_count=self._cell_count, **tags)
+        parts = tags | {"fields": "".join(tags[name] for name in fields)}
+        parts |= {"point_count": str(self._numbering.size), "cell_count": str(self._cell_count)}
+        head = _HEAD.format_map(parts).encode()
         yield from ((len(head) + offset, data) for offset, data in mine)
         if self._numbering.comm.rank == 0:
-            yield 0, head.encode()
+            yield 0, head
             yield from ((len(head) + offset, data) for offset, data in [*framing, (end, _TAIL)])
 
 

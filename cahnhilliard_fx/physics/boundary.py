@@ -126,6 +126,15 @@ def conditions(given: Mapping[str | int, Boundary] | None, wells: Wells) -> list
     return [Condition(str(name), boundary, wells) for name, boundary in given.items()]
 
 
+def refuse_walls_for_a_mixture(given: Mapping[str | int, Boundary] | None) -> None:
+    for condition in conditions(given, Wells(0.0, 1.0)):
+        for formula in condition.formulas.values():
+            raise InputError(
+                f"{formula.key} is for one field, not for model.components: remove it. A mixture's "
+                "walls are closed and neutral."
+            )
+
+
 def _check_angles(key: str, degrees: Floats) -> None:
     outside = np.abs(degrees - 90.0) > 90.0
     if outside.any():

@@ -9,6 +9,7 @@ from cahnhilliard_fx.physics.inputs import Axes
 
 _OUTSIDE = 1e-3
 """A phase this far past a well is not there by round-off, or by a coefficient's last digit."""
+_NOTABLY_SLOWER = 2.0
 
 
 def absent_coordinates(formulas: Iterable[Formula], axes: Axes, dim: int) -> str | None:
@@ -40,3 +41,16 @@ def phases_beyond_default_wells(equation: Equation, mean: float) -> str | None:
                 f"of phi, such as [{first:.6g}, {second:.6g}], or to [0, 1] if that is meant."
             )
     return None
+
+
+def slowed_by_splitting(dt: float, exact: float, split: float) -> str | None:
+    """Given the e-folds by which the fastest wave should grow in a fixed step, and does."""
+    if exact < _NOTABLY_SLOWER * split:
+        return None
+    how = f"{exact / split:.3g} times too slowly" if split > 0.0 else "no more"
+    return (
+        f"time.dt = {dt:g} is too large for fixed steps, which split the potential: the fastest "
+        f"wave will grow {how}, and the pattern may seem frozen. "
+        "Add the line  tolerance = 1e-2  under [time] (in Python, to Simulation) for adaptive "
+        "steps."
+    )

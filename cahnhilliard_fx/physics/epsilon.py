@@ -1,6 +1,7 @@
 """Choosing how near a well the logarithms are followed, so that they do confine phi."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,21 +14,27 @@ _TOLERATED = 1e-5
 """A leak up to this keeps the usual epsilon. It is far below any error that a mesh leaves."""
 _WANTED = 1e-8
 """Once epsilon has to change, the leak is made as small as the usual epsilon itself."""
-_LEAST_EXPONENT = -60
+_LEAST_EPSILON = 1e-64
 _MIXED = two_sided(np.linspace(0.05, 0.95, 19))
 """The slopes of F at these phases span the values that nu takes."""
 
 
 def suit_epsilon(equation: Equation, epsilon: float) -> float:
-    """Lower the equation's `epsilon`, a power of ten, if s would leak past a well. Returns it."""
-    if _leak(equation) <= _TOLERATED:
+    return lowered(epsilon, lambda: _leak(equation), equation.continue_from, _LEAST_EPSILON)
+
+
+def lowered(
+    epsilon: float, leak_now: Callable[[], float], take: Callable[[float], None], least: float
+) -> float:
+    """Have a model `take` a lower `epsilon`, a power of ten, if s would leak past a well."""
+    if leak_now() <= _TOLERATED:
         return epsilon
     exponent = round(math.log10(epsilon))
-    while exponent > _LEAST_EXPONENT and (leak := _leak(equation)) > _WANTED:
+    while epsilon > least and (leak := leak_now()) > _WANTED:
         # A small leak is in proportion to epsilon. A large one says only that it is too large.
         exponent -= math.ceil(math.log10(min(leak, 1.0) / _WANTED))
-        epsilon = float(f"1e{exponent}")
-        equation.continue_from(epsilon)
+        epsilon = max(float(f"1e{exponent}"), least)
+        take(epsilon)
     return epsilon
 
 

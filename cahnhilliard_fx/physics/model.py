@@ -11,6 +11,10 @@ from mpi4py import MPI
 from dolfinx import fem
 
 from cahnhilliard_fx.physics import mobility
+from cahnhilliard_fx.physics.coupled import settings as mixtures
+from cahnhilliard_fx.physics.coupled.equation import Mixture
+from cahnhilliard_fx.physics.coupled.names import ByField
+from cahnhilliard_fx.physics.coupled.tables import Table
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.formula_mobility import mobility_of
 from cahnhilliard_fx.physics.formulas.formula import Formula
@@ -25,6 +29,8 @@ from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
 
+_USUAL_KAPPA = checks.DefaultNumber(1.0)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
@@ -36,6 +42,11 @@ class Model:
     `wells` = (a, b), `mobility` is "degenerate", s (1 - s), "constant", 1, or a formula. Formulas
     see phi, x, y, z, t, the model's numbers and its `parameters`. With `axisymmetric`, r and z are
     x and y. Any consistent units will do.
+
+    With `components`, it is a mixture of fractions that sum to 1, in place of phi. `potential` is
+    then "flory-huggins" (give `chi`), "immiscible" (give `tensions` and `eta`) or a formula in
+    their names. `chi`, `tensions`, `kappa` and `mobility_scale` may be tables, and `source` maps
+    components to rates that sum to 0.
     """
 
     potential: str | Potential = "double-well"
@@ -44,15 +55,29 @@ class Model:
     theta: float | None = None
     theta_c: float | None = None
     wells: tuple[float, float] = checks.DefaultPair((0.0, 1.0))
-    kappa: float = 1.0
+    kappa: Any = _USUAL_KAPPA
     mobility: str = "degenerate"
-    mobility_scale: float = 1.0
+    mobility_scale: Any = 1.0
     parameters: Mapping[str, float | UserField] = field(default_factory=dict)
-    source: float | str | fem.Function | None = None
+    source: float | str | fem.Function | Mapping[str, float | str] | None = None
     velocity: Sequence[float | str] | fem.Function | None = None
     axisymmetric: bool = False
+    components: Sequence[str] | None = None
+    chi: Table | None = None
+    tensions: Table | None = None
 
     def __post_init__(self) -> None:
+        if self.components is None:
+            self._check_one_field()
+        else:
+            checks.settle(self, **mixtures.checked(vars(self)))
+        known = {*self._own_numbers(), *self.parameters, *self._axes, "t"}
+        fields = self.components or ["phi"]
+        for key, formula in self.formulas().items():
+            formula.check_names(known if key.startswith("velocity") else {*fields, *known})
+
+    def _check_one_field(self) -> None:
+        mixtures.refuse_for_one_field(vars(self))
         wells = tuple(checks.number("model.wells", well) for well in checks.several(self.wells))
         if len(wells) != 2 or wells[0] >= wells[1]:
             raise InputError(f"model.wells must be [a, b] with a < b, not {self.wells!r}.")
@@ -83,9 +108,6 @@ class Model:
         if isinstance(self.source, fem.Function):
             taken.append("source")
         checks.settle(self, parameters=Parameters(self.parameters, taken, self.axisymmetric))
-        known = {*self._own_numbers(), *self.parameters, *self._axes, "t"}
-        for key, formula in self.formulas().items():
-            formula.check_names(known if key.startswith("velocity") else {"phi", *known})
 
     def _checked_scale(self, span: float) -> float:
         key = "model.mobility_scale"
@@ -111,10 +133,14 @@ class Model:
         return {name: axis for name, axis in axes.items() if name not in self.parameters}
 
     def _own_numbers(self) -> dict[str, float]:
+        if self.components:
+            return mixtures.numbers(vars(self))
         own = self._kind.numbers({key: getattr(self, key) for key in self._kind.keys})
         return own | {"kappa": self.kappa, "mobility_scale": self.mobility_scale}
 
     def formulas(self) -> dict[str, Formula]:
+        if self.components:
+            return mixtures.formulas(vars(self))
         texts: dict[str, Any] = {
             "potential": self.potential if self._typed else None,
             "mobility": None if self.mobility in mobility.NAMED else self.mobility,
@@ -142,6 +168,8 @@ class Model:
         """The case file's [model] section, with `mark` for what only Python can say."""
 
         def plain(value: object) -> object:
+            if isinstance(value, ByField):
+                return dict(value)
             return mark if isinstance(value, Potential | fem.Function | fem.Constant) else value
 
         parameters = {name: plain(value) for name, value in self.parameters.items()}
@@ -164,8 +192,7 @@ class Model:
         """The model in terms of s. A logarithm is continued within `epsilon` of a pure phase."""
         wells = Wells(*self.wells)
         formulas = self.formulas()
-        axes = axes_for(self._axes, [*formulas.values(), *other_formulas])
-        inputs = Inputs(self.numbers(), frozenset(self.fields()), axes)
+        inputs = self._inputs(other_formulas)
         arguments = {key: getattr(self, key) for key in self._kind.keys or ("potential",)}
         if self._typed:
             arguments = {"formula": formulas["potential"], "inputs": inputs}
@@ -189,6 +216,14 @@ class Model:
         if not equation.uses:
             equation.refresh(MPI.COMM_SELF)
         return equation
+
+    def mixture(self, epsilon: float, other_formulas: Iterable[Formula] = ()) -> Mixture:
+        """The same for a model with components."""
+        return Mixture(vars(self), self.formulas(), self._inputs(other_formulas), epsilon)
+
+    def _inputs(self, other_formulas: Iterable[Formula]) -> Inputs:
+        axes = axes_for(self._axes, [*self.formulas().values(), *other_formulas])
+        return Inputs(self.numbers(), frozenset(self.fields()), axes)
 
 
 def _text(key: str, value: object, named: Collection[str], parameters: Collection[str]) -> str:

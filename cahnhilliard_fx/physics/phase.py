@@ -15,7 +15,7 @@ from cahnhilliard_fx.support.compiling.lanes import where
 type Ends = tuple[bool, bool]
 """A fact about s = 0, and the same about s = 1."""
 
-_APPROACH = 0.9
+BOLDEST_GUESS = 0.9
 """The share of its distance from a bound that a first guess may cover, so that it stays inside."""
 _OVERSHOOT = 4.0
 """A node that is already past a bound may go this many times as far again."""
@@ -71,8 +71,8 @@ def shifted(phase: Floats, change: Floats) -> Floats:
 @inline
 def guessed(p: float, q: float, change: float, ends: Ends) -> tuple[float, float]:
     """A first guess at s + change, which goes at most nine tenths of the way to the `ends`."""
-    down = (-_APPROACH * p if p >= 0.0 else _OVERSHOOT * p) if ends[0] else -np.inf
-    up = (_APPROACH * q if q >= 0.0 else -_OVERSHOOT * q) if ends[1] else np.inf
+    down = (-BOLDEST_GUESS * p if p >= 0.0 else _OVERSHOOT * p) if ends[0] else -np.inf
+    up = (BOLDEST_GUESS * q if q >= 0.0 else -_OVERSHOOT * q) if ends[1] else np.inf
     return shift(p, q, smaller(larger(change, down), up))
 
 

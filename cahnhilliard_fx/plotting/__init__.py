@@ -11,12 +11,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from PIL import Image
 
 from cahnhilliard_fx.plotting.curves import history_figure
-from cahnhilliard_fx.plotting.fields import colour_scale, is_embedded, paint
+from cahnhilliard_fx.plotting.fields import is_embedded, paint
 from cahnhilliard_fx.plotting.opengl import can_render
+from cahnhilliard_fx.plotting.palette import Subject, component_colours
 from cahnhilliard_fx.plotting.potential import potential_figure
+from cahnhilliard_fx.plotting.triangle import triangle_figure
 from cahnhilliard_fx.results.reading import Results, load_results
 from cahnhilliard_fx.support.errors import InputError
 
@@ -25,37 +28,49 @@ __all__ = ["can_render", "draw", "plot"]
 _MOST_FRAMES = 300
 
 
-def draw(results: Results, index: int = -1, ax: Axes | None = None, colorbar: bool = True) -> Axes:
+def draw(
+    results: Results,
+    index: int = -1,
+    ax: Axes | None = None,
+    colorbar: bool = True,
+    field: str | None = None,
+) -> Axes:
     """phi at `results.times[index]`: a line in 1D, the interface in 3D, and otherwise colours.
 
     The range is that of the wells, at every time. With no `ax`, it goes in a new pyplot figure.
+    A mixture has a colour for each component, unless you name one `field`.
     """
+    subject = Subject(results, index, field)
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    paint(ax, results, index)
+    paint(ax, subject)
     ax.set_title(f"$t$ = {results.times[index]:.4g}")
-    if colorbar and (results.dim == 2 or is_embedded(results)):
+    if colorbar and subject.is_mixture:
+        each = zip(results.components, component_colours(results), strict=True)
+        patches = [Patch(color=tuple(colour), label=name) for name, colour in each]
+        ax.legend(handles=patches, loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
+    elif colorbar and (results.dim == 2 or is_embedded(results)):
         bar = ax.inset_axes((1.04, 0.0, 0.04, 1.0))
-        ax.figure.colorbar(colour_scale(results), cax=bar, label=r"$\phi$")
+        ax.figure.colorbar(subject.scale, cax=bar, label=subject.label)
     return ax
 
 
 def plot(results: Results | str | Path, movie: bool = False) -> list[Path]:
     """Write phi_NNNN.png for each saved time, history.png, potential.png and, if asked, phi.gif,
-    into the run's folder. Returns their paths."""
+    into the run's folder. A mixture has no potential.png, and for three components triangle.png.
+    Returns their paths."""
     results = results if isinstance(results, Results) else load_results(results)
     if not len(results.times):
         raise InputError(f"{results.directory} holds no saved field yet: let the run go further.")
     snapshots = [results.directory / f"phi_{k:04d}.png" for k in range(len(results.times))]
-    paths = [*snapshots, results.directory / "history.png"]
-    if results.physics:
-        paths.append(results.directory / "potential.png")
+    paths = []
     try:
-        for figure, path in zip(_figures(results), paths, strict=True):
+        for path, figure in _figures(results, snapshots):
             FigureCanvasAgg(figure)
             figure.savefig(path, dpi=200)
+            paths.append(path)
         if movie:
             paths.append(_animate(snapshots, results.directory / "phi.gif"))
     except OSError as error:
@@ -66,15 +81,17 @@ def plot(results: Results | str | Path, movie: bool = False) -> list[Path]:
     return paths
 
 
-def _figures(results: Results) -> Iterator[Figure]:
-    for index in range(len(results.times)):
+def _figures(results: Results, snapshots: list[Path]) -> Iterator[tuple[Path, Figure]]:
+    for index, path in enumerate(snapshots):
         wide = results.dim == 1 and not is_embedded(results)
         figure = Figure(figsize=(6.0, 3.2) if wide else (5.2, 4.4), layout="constrained")
         draw(results, index, figure.subplots())
-        yield figure
-    yield history_figure(results)
-    if results.physics:
-        yield potential_figure(results.physics)
+        yield path, figure
+    yield results.directory / "history.png", history_figure(results)
+    if "curve" in results.physics:
+        yield results.directory / "potential.png", potential_figure(results.physics)
+    if len(results.components) == 3:
+        yield results.directory / "triangle.png", triangle_figure(results)
 
 
 def _animate(snapshots: list[Path], path: Path) -> Path:

@@ -24,6 +24,11 @@ if TYPE_CHECKING:  # these load pyvista, so each waits until it is needed
     from cahnhilliard_fx.results.level_set import LevelSet
     from cahnhilliard_fx.results.wetting import Wall
 
+_SEPARATED = 0.1
+"""A component whose values span less has no two phases."""
+_LONGEST_HEAD = 1 << 14
+"""Of a .vtu file, in bytes."""
+
 
 def load_results(directory: str | Path) -> "Results":
     """What a run has saved so far, whether it has finished, is going on or was killed."""
@@ -34,7 +39,8 @@ class Results:
     """`times` are the saved times, and `phi[k]` and `mu[k]` the values at `points` at `times[k]`.
 
     `wells` are the pure phases, and `dim` is the mesh's dimension. `physics` holds what the
-    run worked out about its model, such as the coexisting `phases`.
+    run worked out about its model, such as the coexisting `phases`. For a mixture, `field` gives
+    each of the `components`, and `phi` is the first.
     """
 
     def __init__(self, directory: Path) -> None:
@@ -64,6 +70,8 @@ class Results:
         self._files = [directory.absolute() / entry.attrib["file"] for entry in entries]
         self.phi: Sequence[Floats] = _Series(self._files, "phi")
         self.mu: Sequence[Floats] = _Series(self._files, "mu")
+        self.components: list[str] = self.physics.get("components", [])
+        self._names = ["phi", "mu", *(n for c in self.components for n in (c, f"mu_{c}"))]
         self.history: dict[str, np.ndarray] = _read_history(directory / layout.HISTORY)
 
     def __repr__(self) -> str:
@@ -89,28 +97,36 @@ class Results:
     def dim(self) -> int:
         return next(shape.dim for shape in SHAPES.values() if shape.vtk == self._vtk_type)
 
+    def field(self, name: str) -> Sequence[Floats]:
+        """A component by its name, or its chemical potential as "mu_NAME". It is like `phi`."""
+        return _Series(self._files, checks.member("field", name, self._names))
+
     def to_pyvista(self, index: int = -1) -> Any:
-        """A `pyvista.UnstructuredGrid` with phi and mu at `times[index]`."""
+        """A `pyvista.UnstructuredGrid` with every field at `times[index]`."""
         import pyvista
 
         grid = pyvista.UnstructuredGrid({self._vtk_type: self.cells}, self.points.copy())
-        grid["phi"] = self.phi[index]
-        grid["mu"] = self.mu[index]
+        for name in self._names:
+            grid[name] = self.field(name)[index]
         return grid
 
-    def contour(self, index: int = -1, level: float | None = None) -> Any:
-        """The interface: where phi is `level`, by default midway between that time's phases.
+    def contour(self, index: int = -1, level: float | None = None, field: str = "phi") -> Any:
+        """The interface: where `field` is `level`, by default midway between that time's phases.
 
         In 1D it is an array of positions, in 2D and on a surface a list of polylines, each an array
         of points, and in 3D a `pyvista.PolyData`.
         """
-        return self._level_set(index, level).contour()
+        return self._level_set(index, level, field).contour()
 
-    def drops(self, index: int = -1, level: float | None = None) -> "list[Drop]":
+    def drops(
+        self, index: int = -1, level: float | None = None, field: str = "phi"
+    ) -> "list[Drop]":
         """The `size` and `centre` of each connected region above `level`, largest first."""
         from cahnhilliard_fx.results.drops import Regions
 
-        return Regions(self._level_set(index, level), self._periodic, self._axisymmetric).drops
+        return Regions(
+            self._level_set(index, level, field), self._periodic, self._axisymmetric
+        ).drops
 
     def contact_angle(
         self,
@@ -118,6 +134,7 @@ class Results:
         wall: "Wall" = "bottom",
         level: float | None = None,
         drop: int | None = None,
+        field: str = "phi",
     ) -> float:
         """In degrees inside the upper phase, from a circle or sphere fitted to a drop's contour.
 
@@ -126,10 +143,10 @@ class Results:
         """
         from cahnhilliard_fx.results.wetting import contact_angle
 
-        field = self._level_set(index, level)
-        return contact_angle(field, self._periodic, self._axisymmetric, wall, drop)
+        level_set = self._level_set(index, level, field)
+        return contact_angle(level_set, self._periodic, self._axisymmetric, wall, drop)
 
-    def _level_set(self, index: int, level: float | None) -> "LevelSet":
+    def _level_set(self, index: int, level: float | None, field: str) -> "LevelSet":
         from cahnhilliard_fx.results.level_set import LevelSet
 
         dim = self.dim
@@ -138,9 +155,14 @@ class Results:
             raise InputError(
                 f"index counts the saved times: give {-count} to {count - 1}, not {index!r}."
             )
-        if level is None:
+        values = self.field(field)[index]
+        if level is None and (self.components or field != "phi"):
+            level = middle_of(values)
+        elif level is None:
             level = 0.5 * sum(self._phases(self.times[index]) or self.wells)
-        return LevelSet.of(self.to_pyvista(index), dim, checks.number("level", level))
+        grid = self.to_pyvista(index)
+        grid["phi"] = values
+        return LevelSet.of(grid, dim, checks.number("level", level))
 
     def _phases(self, time: float) -> phases.Phases:
         record = self._later_phases
@@ -173,6 +195,12 @@ class Results:
         return _read_array(self._files[0], name)
 
 
+def middle_of(values: Floats) -> float:
+    """Between a component's phases, which are not known beforehand. If it has yet to separate, the
+    middle of its range."""
+    return 0.5 * float(values.min() + values.max()) if np.ptp(values) > _SEPARATED else 0.5
+
+
 class _Series(Sequence[Floats]):
     """One field at every saved time, each read when it is asked for."""
 
@@ -197,7 +225,7 @@ def _read_array(path: Path, name: str) -> np.ndarray:
     """One array of a .vtu as this package writes it: raw, appended, after its size in 8 bytes."""
     try:
         with path.open("rb") as file:
-            start = file.read(4096)
+            start = file.read(_LONGEST_HEAD)
             head = start[: start.index(b"<AppendedData")]
             arrays = ElementTree.fromstring(head + b"</VTKFile>").iter("DataArray")
             tag = {array.attrib["Name"]: array.attrib for array in arrays}[name]

@@ -1,6 +1,9 @@
 """What is known about a run after one accepted step."""
 
-from typing import NamedTuple
+from collections import namedtuple
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, NamedTuple
 
 
 class State(NamedTuple):
@@ -26,3 +29,20 @@ class State(NamedTuple):
     """How many times the fixed step was halved to get this one; 0 is the given dt."""
     supplied: float = 0.0
     """The phi brought in so far by sources, through walls and by `set_phi`."""
+
+
+OF_EACH_FIELD = ("mass", "min", "max", "supplied")
+"""With several fields, each has these columns too, as in mass_a."""
+
+
+@cache
+def with_fields(names: tuple[str, ...]) -> Any:
+    """The kind of row for a run whose fields have these `names`."""
+    if not names:
+        return State
+    more = [f"{column}_{name}" for name in names for column in OF_EACH_FIELD]
+    return namedtuple("State", [*State._fields, *more])
+
+
+def field_names(columns: Iterable[str]) -> list[str]:
+    return [column.removeprefix("mass_") for column in columns if column.startswith("mass_")]

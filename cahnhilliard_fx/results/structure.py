@@ -7,8 +7,10 @@ from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 
 
-def structure_factor(results: Results, index: int = -1) -> tuple[Floats, Floats]:
-    """Wavenumbers k, and S(k) of phi at `results.times[index]`, averaged over each shell |k|.
+def structure_factor(
+    results: Results, index: int = -1, field: str = "phi"
+) -> tuple[Floats, Floats]:
+    """Wavenumbers k, and S(k) of `field` at `results.times[index]`, averaged over each shell.
 
     S = |integral of (phi - mean) exp(-i k.x)|^2 / volume. The shells are 2 pi / L apart, where L
     is the longest side of the mesh's bounding box, and end at the Nyquist wavenumber.
@@ -18,7 +20,7 @@ def structure_factor(results: Results, index: int = -1) -> tuple[Floats, Floats]
             f"structure_factor needs a flat mesh, and {results.directory} was run on a "
             f"{'surface' if results.dim == 2 else 'curve'}: use the history's length instead."
         )
-    samples, sides = _on_lattice(results, index)
+    samples, sides = _on_lattice(results, index, field)
     inside = ~np.isnan(samples)
     pattern = np.where(inside, samples - samples[inside].mean(), 0.0)
     spacing = sides / samples.shape
@@ -30,8 +32,9 @@ def structure_factor(results: Results, index: int = -1) -> tuple[Floats, Floats]
     return 2.0 * np.pi / sides.max() * shells, mean
 
 
-def _on_lattice(results: Results, index: int) -> tuple[Floats, Floats]:
-    """phi on a uniform lattice that leaves out the far faces, and NaN outside the mesh."""
+def _on_lattice(results: Results, index: int, field: str) -> tuple[Floats, Floats]:
+    """The field on a uniform lattice that leaves out the far faces, and NaN outside the mesh."""
+    values = results.field(field)[index]
     points = results.points[:, : results.dim]
     sides = np.ptp(points, axis=0)
     position = (points - points.min(axis=0)) / sides
@@ -41,12 +44,12 @@ def _on_lattice(results: Results, index: int) -> tuple[Floats, Floats]:
         steps, steps.round(), rtol=0, atol=1e-6
     ):
         lattice = np.empty(counts + 1)
-        lattice[tuple(steps.round().astype(int).T)] = results.phi[index]
+        lattice[tuple(steps.round().astype(int).T)] = values
         return lattice[(slice(-1),) * results.dim], sides
-    return _resampled(results, index, position, sides), sides
+    return _resampled(results, index, field, position, sides), sides
 
 
-def _resampled(results: Results, index: int, position: Floats, sides: Floats) -> Floats:
+def _resampled(results: Results, index: int, field: str, position: Floats, sides: Floats) -> Floats:
     import pyvista
 
     h = (sides.prod() / len(position)) ** (1.0 / results.dim)
@@ -59,5 +62,5 @@ def _resampled(results: Results, index: int, position: Floats, sides: Floats) ->
         spacing=np.pad(1.0 / counts, padding, constant_values=1),
         origin=np.pad(0.5 / counts, padding),
     ).sample(grid)
-    values = np.where(lattice["vtkValidPointMask"], lattice["phi"], np.nan)
+    values = np.where(lattice["vtkValidPointMask"], lattice[field], np.nan)
     return values.reshape(counts, order="F")

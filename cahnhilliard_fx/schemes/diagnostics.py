@@ -1,39 +1,18 @@
-"""The numbers in a row of the history, from one pass over the edges and one reduction."""
+"""One field's `Measures`, from one pass over the edges and one reduction."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from cahnhilliard_fx.meshes.sums import BLOCK, squared_drops
-from cahnhilliard_fx.physics.phase import Ends, first_column
+from cahnhilliard_fx.physics.phase import first_column
 from cahnhilliard_fx.schemes.bulk import Bulk
 from cahnhilliard_fx.schemes.forms import Forms
+from cahnhilliard_fx.schemes.measures import Extent, Measures, pattern_length
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger, running_max
 from cahnhilliard_fx.support.compiling.jit import reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
-
-
-class Measures(NamedTuple):
-    energy: float
-    amount: float
-    """The integral of s."""
-    below: float
-    above: float
-    """How far s reaches below 0 and above 1; negative if it stays inside."""
-    entropy: float
-    length: float
-    deviation: float
-    """The root mean square of s less its mean."""
-
-    @property
-    def spread(self) -> float:
-        """The greatest s less the least."""
-        return 1.0 + self.above + self.below
-
-    def overshoot(self, ends: Ends) -> float:
-        return max(self.below * ends[0], self.above * ends[1])
 
 
 class Diagnostics:
@@ -43,7 +22,7 @@ class Diagnostics:
         self._entropy = forms.entropy
         self._bulk = bulk
         self._closed = closed
-        self._side = self._graph.volume ** (1.0 / forms.mesh.topology.dim)
+        self._dim = forms.mesh.topology.dim
         self._mean: float | None = None
 
     def forget_mass(self) -> None:
@@ -62,17 +41,14 @@ class Diagnostics:
         bulk, mass, entropy, gradient, variation, second, fourth, below, above = reduce(
             graph.comm, [self._bulk.energy(phase), *sums], [below, above]
         )
-        # The variation of s over its jump between the phases is the area of the interfaces.
-        jump = 2.0 * math.sqrt(fourth / second) if second > 0 else 0.0
-        return Measures(
-            energy=0.5 * equation.kappa * gradient + bulk,
+        extent = Extent(
             amount=mass,
             below=below,
             above=above,
-            entropy=entropy,
-            length=jump * graph.volume / variation if variation > 0 else self._side,
+            length=pattern_length(second, fourth, variation, graph.volume, self._dim),
             deviation=math.sqrt(second / graph.volume),
         )
+        return Measures.of(0.5 * equation.kappa * gradient + bulk, entropy, extent)
 
 
 @reduction

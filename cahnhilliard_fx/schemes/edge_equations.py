@@ -58,6 +58,9 @@ class EdgeEquations:
             self.rule = CellRule(self.graph, forms.upwind, orders, self.equation.axisymmetric)
             self.weights = self.rule.weights
         self.safeguards = self.rule.safeguards
+        self.degenerate = self.equation.degenerate
+        is_quartic = self.equation.density.quartic is not None
+        self.is_tame = is_quartic and self.equation.mobility.name is not None
         self.curvature = 2.0 * self.equation.density.spinodal_curvature()
         """About F'' in the wells."""
         stiff = self.equation.kappa * self.graph.diagonal / self.graph.mass

@@ -9,7 +9,7 @@ from dolfinx import fem
 from cahnhilliard_fx.meshes.spaces import same_nodes
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.schemes.forms import Forms
-from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.schemes.problem import Moment
 
 
 class Functions:
@@ -18,21 +18,22 @@ class Functions:
         self._wells = wells
         space = fem.functionspace(forms.mesh, ("Lagrange", 1))
         is_linear = forms.mu_space is forms.space
-        self.phi = fem.Function(space, name="phi")
-        self.mu = fem.Function(space if is_linear else forms.mu_space, name="mu")
+        self._phi = fem.Function(space, name="phi")
+        self._mu = fem.Function(space if is_linear else forms.mu_space, name="mu")
+        self.named = {"phi": self._phi, "mu": self._mu}
         self._nodes = same_nodes(forms.space, space)
-        self._mu_nodes = self._nodes if is_linear else np.arange(len(self.mu.x.array))
+        self._mu_nodes = self._nodes if is_linear else np.arange(len(self._mu.x.array))
 
-    def show(self, phase: Floats, nu: Floats) -> None:
-        self._wells.phi(phase).take(self._nodes, out=self.phi.x.array, mode="clip")
-        self._wells.mu(nu).take(self._mu_nodes, out=self.mu.x.array, mode="clip")
+    def show(self, now: Moment) -> None:
+        self._wells.phi(now.phase).take(self._nodes, out=self._phi.x.array, mode="clip")
+        self._wells.mu(now.nu).take(self._mu_nodes, out=self._mu.x.array, mode="clip")
 
-    def mobility(self, phase: Floats, nu: Floats) -> fem.Function:
+    def mobility(self, now: Moment) -> fem.Function:
         forms = self._forms
         if forms.tensor is not None:
-            forms.tensor.update(phase, nu)
+            forms.tensor.update(now.phase, now.nu)
             return forms.tensor.function
-        forms.load(phase)
+        forms.load(now.phase)
         function, form = self._cell_means
         function.x.array[:] = 0.0
         fem.assemble_vector(function.x.array, form)

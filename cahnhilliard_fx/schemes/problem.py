@@ -1,30 +1,31 @@
-"""An equation and a scheme, discretised on a mesh that has been checked for them."""
+"""What the step control and the time loop know of a discrete problem, whatever its fields.
 
-from dataclasses import replace
-from typing import NamedTuple
+A *phase* holds the fields at the nodes. For one field it has s and 1 - s, and a *change* to it has
+one number a node. For coupled fields both have a column for each field, and so does nu.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.meshes import quality
 from cahnhilliard_fx.meshes.numbering import Numbering
-from cahnhilliard_fx.physics.epsilon import suit_epsilon
-from cahnhilliard_fx.physics.equation import Equation
-from cahnhilliard_fx.schemes.bulk import bulk_for
-from cahnhilliard_fx.schemes.diagnostics import Diagnostics, Measures
-from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
-from cahnhilliard_fx.schemes.forcing.drivers import Drivers
-from cahnhilliard_fx.schemes.forcing.feed import Feed
-from cahnhilliard_fx.schemes.forcing.forcing import Forcing
-from cahnhilliard_fx.schemes.forcing.overflow import OverflowWatch
-from cahnhilliard_fx.schemes.forcing.wetting import WettedBulk
-from cahnhilliard_fx.schemes.forms import Forms
+from cahnhilliard_fx.physics.inputs import Inputs
+from cahnhilliard_fx.physics.phase import Ends
+from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.schemes.forcing.driving import Driving
+from cahnhilliard_fx.schemes.measures import Measures
 from cahnhilliard_fx.schemes.quadrature import Quadrature
-from cahnhilliard_fx.schemes.settings import RECIPES, Scheme
-from cahnhilliard_fx.schemes.suitability import check_axis, suited
-from cahnhilliard_fx.support import checks
+from cahnhilliard_fx.schemes.settings import Scheme
+from cahnhilliard_fx.schemes.suitability import check_axis
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.ranks.petsc import free_after
+
+type Amounts = Any
+"""A mass of s: a number for one field, and an array for several."""
 
 
 class Moment(NamedTuple):
@@ -34,70 +35,94 @@ class Moment(NamedTuple):
     phase: Floats
     nu: Floats
     measures: Measures
-    supplied: float
-    """The mass of s that has come from outside so far."""
+    supplied: Amounts
+    """What has come from outside so far."""
     dt: float = 0.0
     order: int = 0
     splits: int = 0
 
 
-class Problem:
-    """`scheme` is the one in force, with its name and its epsilon settled."""
+class Problem(ABC):
+    """The methods that take a Moment or give one are collective."""
 
-    def __init__(
-        self, mesh: Mesh, equation: Equation, scheme: Scheme, drivers: Drivers = Drivers()
-    ) -> None:
+    scheme: Scheme
+    """The one in force, with its name and its epsilon settled."""
+    inputs: Inputs
+    forcing: Driving
+    names: tuple[str, ...] = ()
+    """Those of the fields, unless phi is the only one."""
+    wells: Sequence[Wells]
+    ends: Sequence[Ends]
+    """For each field, whether the mobility or the potential holds s above 0, and below 1."""
+    is_nu_nodal = True
+
+    def __init__(self, mesh: Mesh, lumped: bool, axisymmetric: bool) -> None:
         quality.check_cells(mesh)
-        if equation.axisymmetric:
+        if axisymmetric:
             check_axis(mesh)
-        rules = Quadrature(mesh, RECIPES[scheme.name].lumped, equation.axisymmetric)
-        self.equation = equation
-        self.graph = rules.graph
-        self.numbering = Numbering(rules.space)
+        self.mesh = mesh
+        self.rules = Quadrature(mesh, lumped, axisymmetric)
+        self.graph = self.rules.graph
+        self.numbering = Numbering(self.rules.space)
         free_after(self.graph.halo, mesh)
-        if equation.axisymmetric and self.graph.periods[0]:
+        if axisymmetric and self.graph.periods[0]:
             raise InputError("with model.axisymmetric x is the radius, and cannot be periodic.")
-        needed = drivers.names(equation)
-        self._feed = feed = Feed(equation, rules, self.numbering, drivers.fields, needed)
-
-        if not checks.given(scheme.epsilon):
-            scheme = replace(scheme, epsilon=suit_epsilon(equation, float(scheme.epsilon)))
-        self.scheme = suited(scheme, self.graph, equation, drivers)
-        self.forms = forms = Forms(rules, equation, self.scheme)
-        self.forcing = forcing = Forcing(equation, rules, feed, drivers, forms.upwind)
-        self.overflow = OverflowWatch(forms, forcing)
-        bulk = WettedBulk(bulk_for(forms), forcing.wetting) if forcing.wetting else bulk_for(forms)
-        self.equations = EdgeEquations(forms, bulk, forcing)
-        self.diagnostics = Diagnostics(forms, bulk, closed=not forcing.driven)
-
-    def moment(
-        self, time: float, phase: Floats, nu: Floats | None = None, supplied: float = 0.0
-    ) -> Moment:
-        """From values at the owned nodes. With no `nu`, it is taken from the lumped equation, and
-        the walls' fixed values are put in."""
-        self.forcing.at(time)
-        phase = self.graph.extend(phase)
-        if nu is None:
-            self.forcing.held.impose(phase)
-            nu = self.equations.nu(phase, None)
-            self.forcing.held.impose_nu(nu)
-        self.diagnostics.forget_mass()
-        nu = self.forms.from_vertices(self.graph.extend(nu))
-        return Moment(time, phase, nu, self.diagnostics.measure(phase), supplied)
 
     def inputs_at(self, time: float) -> dict[str, float | Floats]:
-        """What a formula may name, with the user's fields as they now are, whether or not the
+        """What a formula may name, with the user's Functions as they now are, whether or not the
         equation uses them. Collective."""
-        self._feed.read()
-        self.forcing.read()
+        self.forcing.read_all()
         self.forcing.at(time)
-        return self.equation.inputs.visible() | {"t": time}
+        return self.inputs.visible() | {"t": time}
 
-    def mean(self, moment: Moment) -> float:
-        """Of s."""
-        return moment.measures.amount / self.graph.volume
+    def means(self, moment: Moment) -> list[float]:
+        """Of each field's s."""
+        return [field.amount / self.graph.volume for field in moment.measures.fields]
 
-    def nodal(self, moment: Moment) -> list[Floats]:
-        """s, 1 - s and nu at the owned nodes."""
-        nodes = slice(self.graph.owned)
-        return [*moment.phase[nodes].T, self.forms.at_vertices(moment.nu)[nodes]]
+    @abstractmethod
+    def moment(self, time: float, phase: Floats) -> Moment:
+        """From values at the owned nodes. nu is taken from the lumped equation, and the walls'
+        fixed values are put in."""
+
+    @abstractmethod
+    def measure(self, phase: Floats) -> Measures:
+        """Collective."""
+
+    @abstractmethod
+    def amounts(self, each: Sequence[float]) -> Amounts:
+        """From a number for each field."""
+
+    @abstractmethod
+    def differences(self, phase: Floats, other: Floats) -> Floats:
+        """The change that leads from the `other` phase to this one."""
+
+    @abstractmethod
+    def shifted(self, phase: Floats, change: Floats) -> Floats: ...
+
+    @abstractmethod
+    def extrapolated(self, phase: Floats, change: Floats) -> Floats:
+        """The same as a first guess, which stops short of the `ends`."""
+
+    @abstractmethod
+    def moments(self, change: Floats) -> list[tuple[float, float]]:
+        """Each field's mean, and its root mean square about that. Collective."""
+
+    @abstractmethod
+    def rates(self, phase: Floats) -> Floats:
+        """ds/dt at the owned nodes, were the walls to take their values at once. Collective."""
+
+    @abstractmethod
+    def stiffness(self, dt: float) -> float:
+        """A step's length, in relaxation times of the shortest wave where M is 1."""
+
+    @abstractmethod
+    def physical(self, moment: Moment) -> dict[str, Floats]:
+        """Each field and each chemical potential at the nodes, in the user's units, by name."""
+
+    @abstractmethod
+    def packed(self, moment: Moment, changes: Sequence[Floats]) -> list[Floats]:
+        """For a checkpoint: arrays with one number for each owned node."""
+
+    @abstractmethod
+    def unpacked(self, time: float, arrays: Sequence[Floats]) -> tuple[Moment, list[Floats]]:
+        """The inverse, as far as the arrays go."""

@@ -10,17 +10,15 @@ from cahnhilliard_fx.output.identity import Settings, identity
 from cahnhilliard_fx.output.recorder import Recorder
 from cahnhilliard_fx.output.report import Tally
 from cahnhilliard_fx.output.settings import Output
-from cahnhilliard_fx.physics.implications import phases
-from cahnhilliard_fx.results.state import State
-from cahnhilliard_fx.schemes.problem import Moment, Problem
+from cahnhilliard_fx.results.state import State, with_fields
+from cahnhilliard_fx.schemes.problem import Moment
+from cahnhilliard_fx.simulation.rows import supplied_in
+from cahnhilliard_fx.simulation.setup import Setup
 from cahnhilliard_fx.stepping.stepper import Stepper
 from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.process.signals import Interrupts
 from cahnhilliard_fx.support.ranks.parallel import reduce
-
-_SAMPLES_OF_F = np.linspace(0.1, 0.9, 5)
-"""The values of s by which a checkpoint knows its potential."""
 
 
 class Latest(NamedTuple):
@@ -34,8 +32,9 @@ class Latest(NamedTuple):
 class Archive:
     """Until it is given a folder, it keeps nothing. Collective."""
 
-    def __init__(self, problem: Problem, timing: Timing, stepper: Stepper) -> None:
-        self._problem = problem
+    def __init__(self, setup: Setup, timing: Timing, stepper: Stepper) -> None:
+        self._setup = setup
+        self._problem = setup.problem
         self._timing = timing
         self._stepper = stepper
         self._recorder: Recorder | None = None
@@ -51,10 +50,7 @@ class Archive:
         """`sections` are the case file that says the same, as far as one can. If there is a run to
         resume, returns where it was, and puts the stepper back as it was."""
         problem = self._problem
-        density = problem.equation.density
-        # A potential that varies is known by its formula alone.
-        samples = density.samples(_SAMPLES_OF_F[:0] if density.uses else _SAMPLES_OF_F)
-        facts = identity(sections, problem.numbering, samples)
+        facts = identity(sections, problem.numbering, self._setup.fingerprint())
         notes = {"physics": physics, "periodic": (problem.graph.periods > 0).tolist()}
         self._recorder = Recorder(output, problem.numbering, sections, facts, notes)
         saved = self._recorder.claim(resume, overwrite)
@@ -101,14 +97,11 @@ class Archive:
         recorder = self._recorder
         if recorder is None or recorder.times[-1:] == [now.time]:
             return
-        problem = self._problem
-        wells = problem.equation.wells
-        if problem.equation.potential_changes:
+        if self._setup.potential_changes:
             with suppress(InputError):  # already raised, if it is why the fields are saved
-                problem.forcing.at(now.time)
-                recorder.note_phases(now.time, phases(problem.equation, wells, problem.mean(now)))
-        p, q, nu = problem.nodal(now)
-        fields = {"phi": wells.phi(np.column_stack([p, q])), "mu": wells.mu(nu)}
+                recorder.note_phases(now.time, self._setup.phases(now))
+        owned = self._problem.graph.owned
+        fields = {name: values[:owned] for name, values in self._problem.physical(now).items()}
         recorder.save_fields(now.time, fields)
 
     def _save_checkpoint(self, latest: Latest, status: str) -> None:
@@ -120,18 +113,21 @@ class Archive:
             "timing": asdict(self._timing),
             "stepper": self._stepper.memory,
         }
-        fields = self._problem.nodal(latest.moment) + self._stepper.trends
+        fields = self._problem.packed(latest.moment, self._stepper.trends)
         self._recorder.save_checkpoint(status, header, fields)
 
     def _restored(self, header: dict[str, Any], fields: list[np.ndarray]) -> Latest:
         problem = self._problem
-        state = State(**header["state"])
-        p, q, nu, *trends = fields
-        supplied = state.supplied / problem.equation.wells.span
-        moment = problem.moment(state.time, np.column_stack([p, q]), nu, supplied)
-        moment = moment._replace(dt=state.dt, order=state.order, splits=state.splits)
+        state = with_fields(problem.names)(**header["state"])
+        moment, trends = problem.unpacked(state.time, fields)
+        moment = moment._replace(
+            supplied=supplied_in(problem, state),
+            dt=state.dt,
+            order=state.order,
+            splits=state.splits,
+        )
         if Timing(**header["timing"]) == self._timing:
             self._stepper.memory = header["stepper"]
             if trends:
-                self._stepper.trends = [problem.graph.extend(trend) for trend in trends]
+                self._stepper.trends = trends
         return Latest(moment, state, Tally(**header["tally"]))

@@ -10,7 +10,7 @@ from typing import Any
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from cahnhilliard_fx.initial.condition import FieldLike, InitialCondition, Noise
+from cahnhilliard_fx.initial.condition import FieldLike, Noise
 from cahnhilliard_fx.meshes import quality
 from cahnhilliard_fx.meshes.memory import release_memory, reuse_memory
 from cahnhilliard_fx.output.identity import FROM_PYTHON
@@ -18,14 +18,14 @@ from cahnhilliard_fx.output.progress import progress_bar
 from cahnhilliard_fx.output.report import Tally
 from cahnhilliard_fx.output.settings import Output, check_span, reached, stops
 from cahnhilliard_fx.physics.boundary import Boundary
-from cahnhilliard_fx.physics.confinement import RangeWatch
-from cahnhilliard_fx.physics.implications import describe
 from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.results.state import State
-from cahnhilliard_fx.schemes.functions import Functions
 from cahnhilliard_fx.schemes.settings import Scheme
-from cahnhilliard_fx.simulation import preparing
 from cahnhilliard_fx.simulation.archive import Archive, Latest
+from cahnhilliard_fx.simulation.coupled import MixtureSetup
+from cahnhilliard_fx.simulation.rows import row_of
+from cahnhilliard_fx.simulation.setup import Setup, as_it_began
+from cahnhilliard_fx.simulation.single import SingleSetup
 from cahnhilliard_fx.solvers.settings import Solver, build_solver
 from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.stepping.watchdog import Watchdog
@@ -35,13 +35,16 @@ from cahnhilliard_fx.support.errors import ConvergenceError, InputError
 from cahnhilliard_fx.support.process.signals import Interrupts
 from cahnhilliard_fx.support.ranks.leaving import roll_call
 
+type Initial = Noise | FieldLike | Mapping[str, Noise | FieldLike]
+
 
 class Simulation:
     """The Cahn-Hilliard equation on `mesh`, from `initial` at t = 0. Collective over the mesh.
 
     `initial` is a `Noise`, a number, an expression, the `Path` of a file, a function of x, a
-    DOLFINx Function or a UFL expression. `dt` is the step. A `tolerance` turns on adaptive
-    second-order steps, and `dt` is then an optional first one, and `max_dt` the longest.
+    DOLFINx Function or a UFL expression. For a mixture it maps components to those, and one may be
+    left out. `dt` is the step. A `tolerance` turns on adaptive second-order steps, and `dt` is then
+    an optional first one, and `max_dt` the longest.
     `boundary` maps walls' names to their conditions.
     `output` is a folder or an `Output`; with none, nothing is written. A folder that holds results
     is refused, unless you `resume` or `overwrite` them.
@@ -53,7 +56,7 @@ class Simulation:
         model: Model,
         scheme: Scheme = Scheme(),
         *,
-        initial: Noise | FieldLike,
+        initial: Initial,
         dt: float | None = None,
         tolerance: float | None = None,
         max_dt: float | None = None,
@@ -69,26 +72,24 @@ class Simulation:
         if mesh.comm.rank == 0 and (notice := first_run_notice()):
             print(notice, file=sys.stderr, flush=True)
         self._timing = Timing(dt, tolerance, max_dt)
-        start = InitialCondition(initial)
         self._output = output if output is None or isinstance(output, Output) else Output(output)
         if resume:
-            mesh, scheme = preparing.as_it_began(mesh, scheme, self._output)
+            mesh, scheme = as_it_began(mesh, scheme, self._output)
 
         self._comm = mesh.comm
-        self._problem = problem = preparing.discretised(mesh, model, scheme, boundary, start)
-        self._wells = problem.equation.wells
-        self._functions = Functions(problem.forms, self._wells)
-        self._now = problem.moment(0.0, preparing.first_phase(problem, start))
+        kind = MixtureSetup if model.components else SingleSetup
+        self._setup: Setup = kind(mesh, model, scheme, boundary, initial)
+        self._problem = problem = self._setup.problem
+        self._functions = self._setup.functions
+        self._now = problem.moment(0.0, self._setup.first_phase())
         self._solver = build_solver(solver, problem)
         self._stepper = self._timing.stepper(self._solver, problem)
         self._watchdog = Watchdog(problem.graph, tolerance or 1.0)
-        self._range = RangeWatch(problem.equation, self._wells, self._comm)
-        self._state = self._row(step=0, iterations=0)
+        self._state = row_of(problem, self._now, step=0, iterations=0)
         self._tally = Tally.starting(self._state, problem.graph.volume)
-        physics = preparing.examined(problem, model, self._timing, self._now)
-        self._introduction = describe(physics) if model.has_formulas else None
+        physics = self._setup.examined(self._timing, self._now)
 
-        self._archive = Archive(problem, self._timing, self._stepper)
+        self._archive = Archive(self._setup, self._timing, self._stepper)
         if self._output is not None:
             walls = (boundary or {}).items()
             sections = {
@@ -96,7 +97,7 @@ class Simulation:
                 "model": model.settings(FROM_PYTHON),
                 "scheme": asdict(problem.scheme),
                 "boundary": {str(name): wall.settings(FROM_PYTHON) for name, wall in walls},
-                "initial": start.settings,
+                "initial": dict(self._setup.initial_settings),
                 "time": asdict(self._timing),
                 "solver": solver.settings(adaptive=tolerance is not None),
                 "output": self._output.settings(),
@@ -115,13 +116,18 @@ class Simulation:
 
     @property
     def phi(self) -> fem.Function:
-        """The phase field, in P1. It follows the simulation; to change it, use `set_phi`."""
-        return self._functions.phi
+        """The phase field, or a mixture's first component, in P1. It follows the simulation; to
+        change it, use `set_phi`."""
+        return self.field("phi")
 
     @property
     def mu(self) -> fem.Function:
         """The chemical potential, in Pk."""
-        return self._functions.mu
+        return self.field("mu")
+
+    def field(self, name: str) -> fem.Function:
+        """A component by its name, or its chemical potential as "mu_NAME". It is like `phi`."""
+        return self._functions.named[checks.member("field", name, self._functions.named)]
 
     @property
     def mobility(self) -> fem.Function:
@@ -130,15 +136,15 @@ class Simulation:
         For G, J and U it is the tensor on simplices, and one value an edge on other cells. For M0
         and a constant mobility it is each cell's mean.
         """
-        return self._functions.mobility(self._now.phase, self._now.nu)
+        return self._functions.mobility(self._now)
 
     def run(self, until: float, progress: bool = True) -> State:
         """Advance to the time `until`. A signal to stop waits for the step and a checkpoint."""
         until = self._checked_end(until)
         shown = progress and self._comm.rank == 0
-        if shown and self._introduction:
-            print(self._introduction, flush=True)
-            self._introduction = None
+        if shown and self._setup.introduction:
+            print(self._setup.introduction, flush=True)
+            self._setup.introduction = None
         with Interrupts() as interrupts, progress_bar(self._state.time, until, shown) as update:
             for state in self._march(until, interrupts, nullcontext()):
                 update(state)
@@ -155,17 +161,18 @@ class Simulation:
             yield state
             roll_call(self._comm)
 
-    def set_phi(self, phi: Noise | FieldLike) -> None:
+    def set_phi(self, phi: Initial) -> None:
         """Replace the field by anything that `initial` may be. An expression also sees the present
-        `phi`. The change in mass counts in `supplied`."""
+        `phi`, or components. The change in mass counts in `supplied`."""
         now = self._now
-        phase = preparing.new_phase(self._problem, InitialCondition(phi), now)
-        new = self._problem.moment(now.time, phase)
-        supplied = now.supplied + (new.measures.amount - now.measures.amount)
+        new = self._problem.moment(now.time, self._setup.new_phase(phi, now))
+        each = zip(new.measures.fields, now.measures.fields, strict=True)
+        gains = [after.amount - before.amount for after, before in each]
+        supplied = now.supplied + self._problem.amounts(gains)
         self._now = now._replace(
             phase=new.phase, nu=new.nu, measures=new.measures, supplied=supplied
         )
-        self._state = self._row(self._state.step, self._state.iterations)
+        self._state = row_of(self._problem, self._now, self._state.step, self._state.iterations)
         self._stepper.restart()
         self._watchdog.restart()
         self._show()
@@ -213,9 +220,11 @@ class Simulation:
             raise
         if now.time == target:  # then the step was as small as the user asked
             self._watchdog.restart()
-        self._state = self._row(before.step + 1, self._solver.iterations - iterations)
+        self._state = row_of(
+            self._problem, now, before.step + 1, self._solver.iterations - iterations
+        )
         self._tally.add(before, self._state)
-        self._range.check(now.time, now.phase, (now.measures.below, now.measures.above))
+        self._setup.check_range(now)
 
     def _checked_end(self, until: float) -> float:
         roll_call(self._comm)
@@ -233,25 +242,5 @@ class Simulation:
     def _latest(self) -> Latest:
         return Latest(self._now, self._state, self._tally)
 
-    def _row(self, step: int, iterations: int) -> State:
-        now = self._now
-        measures = now.measures
-        least, greatest = self._wells.extremes(measures.below, measures.above)
-        return State(
-            step=step,
-            time=now.time,
-            dt=now.dt,
-            energy=measures.energy,
-            mass=self._wells.mass(measures.amount, self._problem.graph.volume),
-            min=least,
-            max=greatest,
-            entropy=measures.entropy,
-            iterations=iterations,
-            length=measures.length,
-            order=now.order,
-            splits=now.splits,
-            supplied=self._wells.span * now.supplied,
-        )
-
     def _show(self) -> None:
-        self._functions.show(self._now.phase, self._now.nu)
+        self._functions.show(self._now)

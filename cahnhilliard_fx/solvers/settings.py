@@ -3,10 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
 from cahnhilliard_fx.schemes.problem import Problem
 from cahnhilliard_fx.schemes.settings import RECIPES, Scheme
+from cahnhilliard_fx.schemes.single import SingleField
+from cahnhilliard_fx.solvers.coupled.balance import CoupledBalance
+from cahnhilliard_fx.solvers.coupled.correction import CoupledCorrector
 from cahnhilliard_fx.solvers.newton.iteration import Newton
 from cahnhilliard_fx.solvers.picard.iteration import Picard
+from cahnhilliard_fx.solvers.single.balance import MassBalance
+from cahnhilliard_fx.solvers.single.correction import SingleCorrector
 from cahnhilliard_fx.solvers.step import StepSolver
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.choices import WithOpenChoices
@@ -53,7 +59,21 @@ def uses_newton(solver: Solver, scheme: Scheme) -> bool:
     return applies and solver.method != "picard"
 
 
+def check_for_a_mixture(solver: Solver) -> None:
+    if solver.method == "picard":
+        raise InputError(
+            'solver.method = "picard" is for one field, not for model.components: use "auto".'
+        )
+
+
 def build_solver(solver: Solver, problem: Problem) -> StepSolver:
-    if uses_newton(solver, problem.scheme):
-        return Newton(problem, solver.tolerance, may_be_rough=solver._is_automatic)
-    return Picard(problem, solver.tolerance, fallbacks=solver.method == "auto")
+    accuracy = (solver.tolerance, solver._is_automatic)
+    if isinstance(problem, CoupledFields):
+        check_for_a_mixture(solver)
+        equations = problem.equations
+        return Newton(equations, CoupledCorrector(equations), CoupledBalance(equations), *accuracy)
+    assert isinstance(problem, SingleField)
+    if not uses_newton(solver, problem.scheme):
+        return Picard(problem, solver.tolerance, fallbacks=solver.method == "auto")
+    balance = MassBalance(problem.graph, problem.equation.ends, problem.forcing)
+    return Newton(problem.equations, SingleCorrector(problem), balance, *accuracy)

@@ -7,10 +7,11 @@ import numpy as np
 
 from cahnhilliard_fx.schemes.forcing.overflow import Overflow
 from cahnhilliard_fx.schemes.forcing.terms.term import Start
+from cahnhilliard_fx.schemes.problem import Amounts
 from cahnhilliard_fx.support.arrays import Floats
 
 _SOFT = 0.45
-_SOFTEST = 1.05
+_MOST_SOFT = 1.05
 """Fitted to drops that drift on a gradient of wetting. The understatement is then 30 at most."""
 
 
@@ -27,6 +28,8 @@ class Step(NamedTuple):
     split: bool = True
     accuracy: float | None = None
     """The root mean square error that s may have. With none, the solver's tolerance holds."""
+    emphasis: Sequence[float] = (1.0,)
+    """For each field, how many times smaller than that its own error must be."""
     softness: float = 0.0
     """Its length, in the time that s takes to diffuse across the pattern."""
     blend: Sequence[tuple[float, Floats]] = ()
@@ -41,7 +44,7 @@ class Step(NamedTuple):
         As steps near that time, much of what still moves is a soft mode, such as a drop's drift,
         which multigrid takes for a stiff one.
         """
-        return 1.0 + (min(self.softness, _SOFTEST) / _SOFT) ** 4
+        return 1.0 + (min(self.softness, _MOST_SOFT) / _SOFT) ** 4
 
     @property
     def start(self) -> Start:
@@ -65,8 +68,8 @@ class Solution(NamedTuple):
     phase: Floats
     nu: Floats
     """The coefficients of span * mu in its own space."""
-    supplied: float
-    """The mass of s that came from outside."""
+    supplied: Amounts
+    """What came from outside."""
     residual: Floats | None = None
     diagonal: Floats | None = None
     """Over this, the residual is about what s has in excess. That sharpens later guesses."""
@@ -95,10 +98,10 @@ class StepSolver(Protocol):
         """Solve the same equations by slower and surer means. `nu` is the last step's."""
 
 
-_LEAST_STORAGE = 0.1
+LEAST_STORAGE = 0.1
 """Of the mass. Only the iteration is slowed by it: the equations stay as they are."""
 
 
 def storage(mass: Floats, slopes: Floats, dt: float) -> Floats:
     """The mass less the supply's derivative, which a growing source may not make singular."""
-    return np.maximum(mass - dt * slopes, _LEAST_STORAGE * mass)
+    return np.maximum(mass - dt * slopes, LEAST_STORAGE * mass)

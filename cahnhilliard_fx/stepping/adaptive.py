@@ -8,11 +8,9 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from cahnhilliard_fx.physics.phase import differences
-from cahnhilliard_fx.schemes.problem import Moment, Problem
+from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import NotConverged, StepSolver
+from cahnhilliard_fx.stepping.aids import STILL, Aids
 from cahnhilliard_fx.stepping.attempt import Attempt, Attempts, Trend
 from cahnhilliard_fx.stepping.drives.drive import blur
 from cahnhilliard_fx.stepping.drives.lookahead import Lookahead
@@ -21,11 +19,10 @@ from cahnhilliard_fx.stepping.error_norm import ErrorNorm
 from cahnhilliard_fx.stepping.growth import GrowthLimit, Instability
 from cahnhilliard_fx.stepping.ladder import MOST_GROWTH, Ladder, shortest_step, step_factor
 from cahnhilliard_fx.stepping.motion import Motion
-from cahnhilliard_fx.stepping.rest import STILL, has_come_to_rest
+from cahnhilliard_fx.stepping.rest import has_come_to_rest
 from cahnhilliard_fx.stepping.round_off import RoundOffWatch, Seeding
 from cahnhilliard_fx.stepping.stepper import giving_up
 from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _AFTER_FAILURE = 0.3
 """The share of a step that is tried when its solver fails."""
@@ -95,16 +92,17 @@ class AdaptiveSteps:
         tolerance: float,
         max_dt: float | None,
         solver: StepSolver,
-        problem: Problem,
+        aids: Aids,
     ) -> None:
         self._tolerance = tolerance
-        self._problem = problem
+        self._aids = aids
+        self._problem = problem = aids.problem
         self._ladder = Ladder(dt or 1.0, max_dt or math.inf)
         self._norm = ErrorNorm(problem, tolerance, solver.tolerance)
-        self._attempts = Attempts(solver, problem, self._norm)
-        self._schedule = Schedule(problem)
-        self._growth = GrowthLimit(problem)
-        self._round_off = RoundOffWatch(problem)
+        self._attempts = Attempts(solver, aids, self._norm)
+        self._schedule = Schedule(aids)
+        self._growth = GrowthLimit(aids)
+        self._round_off = RoundOffWatch(aids)
         self._memory = _Memory(dt, problem.scheme.epsilon)
         self.restart()
 
@@ -217,7 +215,7 @@ class AdaptiveSteps:
         memory.fresh = False
         memory.leaping = False
         memory.overshoot = attempt.trend.overshoot
-        memory.resting = spell.is_harmless and has_come_to_rest(self._problem, now, after)
+        memory.resting = spell.is_harmless and has_come_to_rest(self._aids, now, after)
         memory.seeding = self._round_off.after_step(memory.seeding, after, spell.rate * after.dt)
         memory.spell = spell.after(after.dt)
         if memory.resting:
@@ -235,42 +233,32 @@ class AdaptiveSteps:
     def _meet_changes(self, now: Moment, target: float) -> None:
         """Start afresh if the field is new, a formula jumps, or the user has changed a Function."""
         memory = self._memory
-        equations = self._problem.equations
+        rates = self._problem.rates
         forcing = self._problem.forcing
         jumps = self._schedule.jumps_at(now.time, now.phase)
         if not (memory.fresh or jumps or forcing.outdated()):
             return
         margin = blur(now.time) if jumps else 0.0
         forcing.at(max(now.time - margin, 0.0))
-        before = 0.0 if memory.fresh else equations.rates(now.phase)
+        before = 0.0 if memory.fresh else rates(now.phase)
         forcing.read()
         forcing.at(now.time + margin)
         pattern = now.measures.deviation
         if not memory.fresh or self._round_off.is_uniform(now):
             pattern = max(pattern, _SOME_PATTERN)
         # The jump in the rates is free of the solver's error, which their stiffness magnifies.
-        estimate = self._norm.step_for(equations.rates(now.phase) - before, now, pattern)
+        estimate = self._norm.step_for(rates(now.phase) - before, now, pattern)
 
         if memory.dt is None or memory.dt > _FAR_TOO_LARGE * estimate:
             at_most = _FIRST_SHARE * (target - now.time) if memory.fresh else math.inf
             memory.dt = self._ladder.rung(min(estimate, at_most))
             self._motion = Motion()
-        memory.leaping = self._walls_jump(now)
+        memory.leaping = self._aids.walls_jump(now.phase)
         if memory.leaping:
             memory.dt = self._ladder.rung(min(memory.dt, _LEAP_SHARE * estimate))
         memory.restarted = now.time
         memory.resting = False
         memory.spell = self._growth.at_start(now)
-
-    def _walls_jump(self, now: Moment) -> bool:
-        """Whether the nodes beside a wall must move at once. With an exact mass matrix, even a
-        reservoir makes them."""
-        problem = self._problem
-        held = problem.forcing.held
-        if held.has_reservoir and not problem.forms.recipe.lumped:
-            return True
-        gap = np.abs(differences(held.phase.values, now.phase[held.phase.nodes])).max(initial=0.0)
-        return bool(held) and reduce(problem.graph.comm, maxima=[gap])[0] > STILL
 
     def _seeded(self, now: Moment) -> Moment:
         memory = self._memory

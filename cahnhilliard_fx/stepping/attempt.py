@@ -3,15 +3,13 @@
 from functools import partial
 from typing import NamedTuple
 
-from cahnhilliard_fx.meshes.sums import integral
-from cahnhilliard_fx.physics.phase import differences
-from cahnhilliard_fx.schemes.diagnostics import Measures
-from cahnhilliard_fx.schemes.problem import Moment, Problem
+from cahnhilliard_fx.schemes.measures import Measures
+from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, StepSolver
+from cahnhilliard_fx.stepping.aids import Aids
 from cahnhilliard_fx.stepping.error_norm import ErrorNorm
 from cahnhilliard_fx.stepping.motion import Motion
 from cahnhilliard_fx.stepping.sdirk import Sdirk
-from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ENERGY_ROUND_OFF = 1e-15
 _NOT_SOFT = 0.25
@@ -38,12 +36,12 @@ class Attempt(NamedTuple):
 
 
 class Attempts:
-    def __init__(self, solver: StepSolver, problem: Problem, norm: ErrorNorm) -> None:
+    def __init__(self, solver: StepSolver, aids: Aids, norm: ErrorNorm) -> None:
         self._solver = solver
-        self._problem = problem
+        self._aids = aids
+        self._problem = aids.problem
         self._norm = norm
-        self._method = Sdirk(problem, solver.tolerance)
-        self._bounded = problem.equation.confined and problem.forms.recipe.lumped
+        self._method = Sdirk(aids, solver.tolerance)
 
     def make(self, now: Moment, trend: Trend, end: float, sampled: float, rescue: bool) -> Attempt:
         """A step to `end`, which reads the formulas last at the time `sampled`."""
@@ -53,9 +51,7 @@ class Attempts:
         solve = partial(self._solve, checked=checked, rescue=rescue)
         reached = partial(self._reached, now, end)
 
-        step = Step(
-            now.phase, dt, sampled, accuracy=self._accuracy(now, checked), softness=softness
-        )
+        step = self._with_accuracy(Step(now.phase, dt, sampled, softness=softness), now, checked)
         solution, estimate, motion = self._method.step(now, trend.motion, step, solve)
         second = reached(solution, order=2)
         error = self._norm.error(estimate, now, second)
@@ -68,11 +64,11 @@ class Attempts:
         if step.accuracy and not self._lawful(now.measures, first.measures, trend):
             exact = step._replace(accuracy=None)  # the proof needs the root
             first = reached(solve(exact, Guess(first.phase, first.nu)), order=1)
-        overshoot = first.measures.overshoot(self._problem.equation.ends)
+        overshoot = first.measures.overshoot(self._problem.ends)
         trend = trend._replace(overshoot=max(trend.overshoot, 2.0 * overshoot))
         if self._lawful(now.measures, second.measures, trend):
             return Attempt(second, trend, error)
-        gap = self._norm.error(differences(first.phase, second.phase), now, first)
+        gap = self._norm.error(self._problem.differences(first.phase, second.phase), now, first)
         return Attempt(first, trend, max(error, gap))
 
     def leap(self, now: Moment, trend: Trend, end: float, sampled: float, rescue: bool) -> Attempt:
@@ -83,33 +79,32 @@ class Attempts:
         return Attempt(self._reached(now, end, solution, order=1), trend, 0.0)
 
     def _reached(self, now: Moment, end: float, solution: Solution, order: int) -> Moment:
-        measures = self._problem.diagnostics.measure(solution.phase)
+        measures = self._problem.measure(solution.phase)
         supplied = now.supplied + solution.supplied
         return Moment(end, solution.phase, solution.nu, measures, supplied, end - now.time, order)
 
-    def _accuracy(self, now: Moment, checked: bool) -> float | None:
+    def _with_accuracy(self, step: Step, now: Moment, checked: bool) -> Step:
         """While a supply moves the mean, a faint pattern may need more than the solver's own
         tolerance gives."""
-        accuracy = self._norm.accuracy(now)
-        finer = self._problem.forcing.driven and accuracy < self._solver.tolerance
-        return accuracy if finer or not checked else None
+        accuracies = self._norm.accuracies(now)
+        finer = self._problem.forcing.driven and min(accuracies) < self._solver.tolerance
+        if checked and not finer:
+            return step
+        loosest = max(accuracies)
+        return step._replace(accuracy=loosest, emphasis=[loosest / each for each in accuracies])
 
     def _softness(self, now: Moment, dt: float) -> float:
-        equations = self._problem.equations
-        graph = self._problem.graph
-        mobility = equations.equation.mobility
-        by_multigrid = graph.space.mesh.topology.dim > 1
+        aids = self._aids
+        by_multigrid = self._problem.mesh.topology.dim > 1
         if not by_multigrid or now.measures.deviation < _NO_INTERFACES:
             return 0.0
-        crossing = now.measures.length**2 / equations.equation.diffusivity
-        softness = dt * equations.curvature / crossing
-        if softness < _NOT_SOFT and not mobility.uses:  # then M is at most 1
+        softness = dt * aids.diffusivity / now.measures.length**2
+        if softness * aids.greatest_mobility < _NOT_SOFT:
             return 0.0
-        total = integral(graph.mass[: graph.owned], mobility.at_nodes(now.phase))
-        return softness * reduce(graph.comm, [total])[0] / graph.volume
+        return softness * aids.mean_mobility(now.phase)
 
     def _lawful(self, before: Measures, after: Measures, trend: Trend) -> bool:
-        if self._bounded and after.overshoot(self._problem.equation.ends) > trend.overshoot:
+        if self._aids.is_bounded and after.overshoot(self._problem.ends) > trend.overshoot:
             return False
         falls = after.energy <= before.energy + _ENERGY_ROUND_OFF * abs(before.energy)
         return falls or self._problem.forcing.driven

@@ -1,13 +1,11 @@
 """What a step's error is measured against."""
 
 import math
+from typing import NamedTuple
 
-from cahnhilliard_fx.meshes.sums import integral
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.solvers.newton.stopping import PER_CHANGE
 from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.compiling.jit import reduction
-from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ROUND_OFF = 1e-14
 """What rounding s leaves in the error estimate, with a margin. No smaller step would cure it."""
@@ -23,36 +21,46 @@ _WASHED_ERROR = 1e-8
 """The last traces there are not worth following more closely than this."""
 
 
+class _Scale(NamedTuple):
+    """Of one field."""
+
+    pattern: float
+    room: float
+    """That with the mean's distance from a well."""
+
+
 class ErrorNorm:
     """The pattern, s less its mean, since an error in a faint pattern grows with it. One in
     the mean itself, which only a supply can make, counts against the mean's distance from a
-    well."""
+    well. Of several fields, the worst counts."""
 
     def __init__(self, problem: Problem, tolerance: float, solver_tolerance: float) -> None:
-        self._equations = problem.equations
-        self._graph = problem.graph
-        self._mean = problem.mean
+        self._problem = problem
+        self._driven = problem.forcing.driven
         self._tolerance = tolerance
         self._solver_tolerance = solver_tolerance
 
     def error(self, difference: Floats, before: Moment, after: Moment) -> float:
         """In units of the tolerance."""
-        mean, spread = self._moments(difference)
-        pattern = self._pattern(after)
-        floor = _ROUND_OFF
-        if self._equations.forcing.driven:
-            stiffness = self._equations.stiffness(max(before.dt, after.dt))
-            floor *= min(max(stiffness / _VERY_STIFF, 1.0), _MOST_MAGNIFIED)
-        # A solver that stops on its residual leaves this much, for a change of the pattern's size.
-        floor += self._solver_tolerance * min(1.0, PER_CHANGE * pattern)
-        return math.hypot(
-            spread / (self._tolerance * pattern + floor),
-            mean / (self._tolerance * self._room(after) + floor),
-        )
+        round_off = _ROUND_OFF
+        if self._driven:
+            stiffness = self._problem.stiffness(max(before.dt, after.dt))
+            round_off *= min(max(stiffness / _VERY_STIFF, 1.0), _MOST_MAGNIFIED)
+        errors = []
+        moments = self._problem.moments(difference)
+        for (mean, spread), scale in zip(moments, self._scales(after), strict=True):
+            # A solver that stops on its residual leaves this, for a change of the pattern's size.
+            floor = round_off + self._solver_tolerance * min(1.0, PER_CHANGE * scale.pattern)
+            of_pattern = spread / (self._tolerance * scale.pattern + floor)
+            of_mean = mean / (self._tolerance * scale.room + floor)
+            errors.append(math.hypot(of_pattern, of_mean))
+        return max(errors)
 
-    def accuracy(self, now: Moment) -> float:
-        """What a stage needs of its solver. It falls with the pattern, right down to round-off."""
-        return _SOLVERS_SHARE * (self._tolerance * self._pattern(now) + _ROUND_OFF)
+    def accuracies(self, now: Moment) -> list[float]:
+        """What a stage needs of its solver, in each field. It falls with the pattern, right down
+        to round-off."""
+        allowed = (self._tolerance * scale.pattern + _ROUND_OFF for scale in self._scales(now))
+        return [_SOLVERS_SHARE * error for error in allowed]
 
     def is_significant(self, rates: Floats, after: Moment) -> bool:
         """Whether the `rates` of a step are more than its solver's error.
@@ -60,41 +68,30 @@ class ErrorNorm:
         In a guess, lesser ones would last for ever along a neutral mode, such as a shift of
         lamellae, to which multigrid is blind. With no drive, the energy law stops them.
         """
-        if not self._equations.forcing.driven:
+        if not self._driven:
             return True
-        change = after.dt * math.hypot(*self._moments(rates))
-        return change > self.accuracy(after)
+        each = zip(self._problem.moments(rates), self.accuracies(after), strict=True)
+        return any(after.dt * math.hypot(*moments) > accuracy for moments, accuracy in each)
 
     def step_for(self, rates: Floats, now: Moment, pattern: float) -> float:
         """About the step whose error is the tolerance, if s changes at these `rates`."""
-        mean, spread = self._moments(rates)
-        speed = math.hypot(spread / pattern, mean / (pattern + self._room(now)))
+        each = zip(self._problem.moments(rates), self._scales(now), strict=True)
+        speed = max(
+            math.hypot(spread / pattern, mean / (pattern + scale.room))
+            for (mean, spread), scale in each
+        )
         return math.sqrt(self._tolerance) / speed if speed > 0.0 else math.inf
 
-    def _room(self, moment: Moment) -> float:
-        level = self._mean(moment)
-        return self._pattern(moment) + min(abs(level), abs(1.0 - level)) + _TRACE
-
-    def _pattern(self, moment: Moment) -> float:
-        level = self._mean(moment)
-        low, high = self._equations.equation.ends
-        washed = (low and level < _TRACE) or (high and level > 1.0 - _TRACE)
-        return moment.measures.deviation + washed * _WASHED_ERROR / self._tolerance
-
-    def _moments(self, values: Floats) -> tuple[float, float]:
-        """The mean, and the root mean square about it."""
-        graph = self._graph
-        mass = graph.mass[: graph.owned]
-        mean = 0.0
-        if self._equations.forcing.driven:
-            mean = reduce(graph.comm, [integral(mass, values)])[0] / graph.volume
-        squares = reduce(graph.comm, [_squares(mass, values, mean)])[0]
-        return mean, math.sqrt(squares / graph.volume)
-
-
-@reduction
-def _squares(mass: Floats, values: Floats, mean: float) -> float:
-    total = 0.0
-    for i in range(len(mass)):
-        total += mass[i] * (values[i] - mean) ** 2
-    return total
+    def _scales(self, moment: Moment) -> list[_Scale]:
+        problem = self._problem
+        measures = moment.measures
+        scales = []
+        for field, (low, high) in zip(measures.fields, problem.ends, strict=True):
+            level = field.amount / problem.graph.volume
+            # A field that is still uniform is about to take on its share of the others' pattern.
+            share = min(max(abs(level), _TRACE), 1.0)
+            pattern = max(field.deviation, share * measures.deviation)
+            if (low and level < _TRACE) or (high and level > 1.0 - _TRACE):
+                pattern += _WASHED_ERROR / self._tolerance
+            scales.append(_Scale(pattern, pattern + min(abs(level), abs(1.0 - level)) + _TRACE))
+        return scales

@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from cahnhilliard_fx.schemes.problem import Moment, Problem
+from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, StepSolver
+from cahnhilliard_fx.stepping.aids import Aids
 from cahnhilliard_fx.stepping.drives.aliasing import AliasingWatch
 from cahnhilliard_fx.stepping.drives.schedule import Schedule
 from cahnhilliard_fx.stepping.growth import Instability
-from cahnhilliard_fx.stepping.predictor import Predictor, WallPredictor
+from cahnhilliard_fx.stepping.predictor import Predictor
 from cahnhilliard_fx.stepping.round_off import RoundOffWatch, Seeding
-from cahnhilliard_fx.stepping.stability import Stability
 from cahnhilliard_fx.stepping.stepper import giving_up
 from cahnhilliard_fx.support.arrays import Floats
 
@@ -27,22 +27,22 @@ class FixedSteps:
     """A target between two of the times cuts that step in two. So, as a last resort, does a step
     that cannot be solved."""
 
-    def __init__(self, dt: float, solver: StepSolver, problem: Problem) -> None:
+    def __init__(self, dt: float, solver: StepSolver, aids: Aids) -> None:
         self._dt = dt
         self._solver = solver
-        self._problem = problem
-        self._schedule = Schedule(problem)
+        self._aids = aids
+        self._problem = problem = aids.problem
+        self._schedule = Schedule(aids)
         self._aliasing = AliasingWatch(self._schedule.drives, problem.graph.comm, dt)
-        self._stability = Stability(problem.graph, problem.equation)
-        self._round_off = RoundOffWatch(problem, _FAINTEST)
+        self._round_off = RoundOffWatch(aids, _FAINTEST)
         self.trends: list[Floats] = []
         self.restart()
         # The pieces still to go of a split step, the next one last, each as its number of halvings.
         self.memory: dict[str, Any] = {"pieces": []}
 
     def restart(self) -> None:
-        self._predictor = Predictor(self._problem.graph, self._problem.equation.ends)
-        self._walls = WallPredictor(self._problem.equations)
+        self._predictor = Predictor(self._problem)
+        self._walls = self._aids.nu_guesses()
 
     def advance(self, now: Moment, target: float) -> Moment:
         end = (math.floor(now.time / self._dt + _SAME_TIME) + 1) * self._dt
@@ -69,7 +69,7 @@ class FixedSteps:
                     raise giving_up(now.time, span, failure, self._solver.remedy) from None
                 pieces += [splits + 1] * 2
         self.memory["pieces"] = pieces
-        measures = self._problem.diagnostics.measure(solution.phase)
+        measures = self._problem.measure(solution.phase)
         supplied = now.supplied + solution.supplied
         after = Moment(time, solution.phase, solution.nu, measures, supplied, dt, 1, splits)
         if self._problem.forcing.driven:
@@ -80,7 +80,7 @@ class FixedSteps:
         seeding = Seeding(*self.memory.get("seeding", ()))
         spell = Instability()
         if seeding.lost_at is not None or self._round_off.is_uniform(now):
-            spell = spell.at(self._stability.fastest(now.phase), now.time)
+            spell = spell.at(self._aids.fastest_growth(now.phase), now.time)
         seeding = self._round_off.before_step(seeding, now, spell)
         self.memory["seeding"] = self._round_off.after_step(seeding, after, spell.rate * after.dt)
 

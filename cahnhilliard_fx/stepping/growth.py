@@ -5,9 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cahnhilliard_fx.physics.phase import differences, shifted
-from cahnhilliard_fx.schemes.problem import Moment, Problem
-from cahnhilliard_fx.stepping.stability import Growth, Stability
+from cahnhilliard_fx.schemes.problem import Moment
+from cahnhilliard_fx.stepping.aids import Aids, Growth
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _MOST_E_FOLDS = 1.0
@@ -63,11 +62,12 @@ class Instability(NamedTuple):
 class GrowthLimit:
     """The formulas are taken as they were last set. Collective."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, aids: Aids) -> None:
+        self._problem = problem = aids.problem
         self._graph = problem.graph
-        self._has_source = problem.equation.source is not None
+        self._has_source = problem.forcing.has_source
         self._driven = problem.forcing.driven
-        self._stability = Stability(problem.graph, problem.equation)
+        self._fastest = aids.fastest_growth
 
     def longest_step(self, spell: Instability) -> float:
         if spell.is_harmless:
@@ -78,7 +78,7 @@ class GrowthLimit:
     def at_start(self, now: Moment) -> Instability:
         if self._stays_uniform(now):
             return Instability()
-        return Instability().at(self._stability.fastest(now.phase), now.time)
+        return Instability().at(self._fastest(now.phase), now.time)
 
     def over_step(self, spell: Instability, before: Moment, after: Moment) -> Instability:
         """With the greatest rate that the step has met since it began."""
@@ -88,15 +88,17 @@ class GrowthLimit:
                 return Instability()
             if after.measures.deviation > _FAINT and spell.rate * after.dt < _FAR_WITHIN:
                 return spell
-            return spell.at(self._stability.fastest(after.phase), after.time)
-        change = differences(after.phase, before.phase)
+            return spell.at(self._fastest(after.phase), after.time)
+        change = self._problem.differences(after.phase, before.phase)
         # Only a supply can carry a whole zone across the spinodal.
-        carried = abs(after.supplied - before.supplied) / self._graph.volume
+        carried = np.abs(after.supplied - before.supplied).max() / self._graph.volume
         if self._has_source:
             carried = reduce(self._graph.comm, maxima=[np.abs(change).max(initial=0.0)])[0]
         looks = math.ceil(min(carried, 1.0) / _STRIDE)
-        on_the_way = (shifted(before.phase, change * k / looks) for k in range(1, looks))
-        growth = max(map(self._stability.fastest, (*on_the_way, after.phase)))
+        on_the_way = (
+            self._problem.shifted(before.phase, change * k / looks) for k in range(1, looks)
+        )
+        growth = max(map(self._fastest, (*on_the_way, after.phase)))
         return spell.at(growth, after.time)
 
     def _stays_uniform(self, now: Moment) -> bool:

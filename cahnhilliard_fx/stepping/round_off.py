@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from cahnhilliard_fx.physics.phase import freedoms, shifted
-from cahnhilliard_fx.schemes.problem import Moment, Problem
+from cahnhilliard_fx.schemes.problem import Moment
+from cahnhilliard_fx.stepping.aids import Aids
 from cahnhilliard_fx.stepping.growth import Instability
-from cahnhilliard_fx.support.ranks.parallel import reduce, warn
+from cahnhilliard_fx.support.ranks.parallel import warn
 
 RESOLUTION = 1e-12
 """A pattern whose range is under this is lost: its smaller waves are below the digits of s."""
@@ -29,8 +27,9 @@ class Seeding(NamedTuple):
 class RoundOffWatch:
     """A run that starts uniform and unstable is taken to mean it. Collective."""
 
-    def __init__(self, problem: Problem, resolution: float = RESOLUTION) -> None:
-        self._problem = problem
+    def __init__(self, aids: Aids, resolution: float = RESOLUTION) -> None:
+        self._aids = aids
+        self._problem = aids.problem
         self._resolution = resolution
 
     def is_uniform(self, now: Moment) -> bool:
@@ -71,12 +70,5 @@ class RoundOffWatch:
     def reseeded(self, now: Moment) -> Moment:
         """A pattern that has decayed can round to nothing at all, and would then never regrow.
         So it is put back, at the size at which it was lost, with no mass, the same on any ranks."""
-        problem = self._problem
-        graph = self._problem.graph
-        noise = problem.numbering.noise(np.random.Generator.random, seed=0)
-        room = freedoms(now.phase, problem.equation.ends)
-        room[problem.forcing.held.phase.nodes] = 0.0
-        weights = (graph.mass * room)[: graph.owned]
-        total, capacity = reduce(graph.comm, [weights @ noise, weights.sum()])
-        change = 4.0 * RESOLUTION * room * graph.extend(noise - total / (capacity or 1.0))
-        return now._replace(phase=shifted(now.phase, change))
+        change = RESOLUTION * self._aids.noise(now.phase)
+        return now._replace(phase=self._problem.shifted(now.phase, change))

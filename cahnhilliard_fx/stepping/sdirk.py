@@ -8,15 +8,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from cahnhilliard_fx.physics.phase import difference, differences, shifted
-from cahnhilliard_fx.schemes.problem import Moment, Problem
+from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, Solution, Step
-from cahnhilliard_fx.stepping.limiter import Limiter
+from cahnhilliard_fx.stepping.aids import Aids
 from cahnhilliard_fx.stepping.motion import Guesses, Motion
 from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.compiling.linear import add_multiple
 
 _GAMMA = 1.0 - math.sqrt(0.5)
 _REACH = 1.0 / _GAMMA - 1.0
@@ -35,35 +32,30 @@ class SecondOrder(NamedTuple):
 
 
 class Sdirk:
-    def __init__(self, problem: Problem, tolerance: float) -> None:
+    def __init__(self, aids: Aids, tolerance: float) -> None:
         """`tolerance` is the solver's."""
-        forms = problem.forms
-        self._ends = problem.equation.ends
-        self._forcing = problem.forcing
-        self._exact = any(forms.exact)
+        self._problem = aids.problem
+        self._exact = aids.is_exact
+        self._limiter = aids.limiter
         self._tolerance = tolerance
-        self._guesses = Guesses(problem, _REACH)
-        self._limiter = None
-        if self._exact:
-            self._limiter = Limiter(problem.equations, forms.exact, 0.0)
-        elif problem.equations.entropic and forms.recipe.lumped and forms.scheme.mu_degree == 1:
-            self._limiter = Limiter(problem.equations, self._ends, forms.scheme.epsilon)
+        self._guesses = Guesses(aids.problem, _REACH)
 
     def step(
         self, now: Moment, motion: Motion, whole: Step, solve: Callable[[Step, Guess], Solution]
     ) -> SecondOrder:
         """The `whole` step from `now`, where the solution has about this `motion`."""
+        problem = self._problem
         part = _GAMMA * whole.dt
         first = whole._replace(dt=part, time=now.time + part, split=False)
         stage = solve(first, self._guesses.first(now, motion, part))
-        change = differences(stage.phase, now.phase)
+        change = problem.differences(stage.phase, now.phase)
 
         ahead = (_REACH - 1.0) * change
         withheld = 0.0
         if self._limiter:
             enough = self._stages_error(whole)
             withheld = self._limiter.limit(stage, ahead, whole.dt - 2.0 * part, enough)
-        base = shifted(stage.phase, ahead)
+        base = problem.shifted(stage.phase, ahead)
         blend = ((1.0 - _REACH, now.phase), (_REACH, stage.phase))
         second = first._replace(base=base, time=whole.time, blend=blend, follows_one_like_it=True)
         guess = self._guesses.second(now, motion, part, stage, change, ahead)
@@ -71,8 +63,9 @@ class Sdirk:
         last = solve(second, guess)
 
         supplied = _REACH * stage.supplied - withheld + last.supplied
-        estimate = _beyond(last.phase.ravel(), now.phase.ravel(), change, 1.0 / _GAMMA)
-        self._forcing.held.exclude(estimate)
+        estimate = problem.differences(last.phase, now.phase)
+        add_multiple(-1.0 / _GAMMA, change, estimate)
+        problem.forcing.exclude_held(estimate)
         motion = self._guesses.motion(now, part, stage, change, base, last)
         return SecondOrder(last._replace(supplied=supplied), estimate, motion)
 
@@ -83,13 +76,3 @@ class Sdirk:
         if step.accuracy:
             return _SHARE_OF_ACCURACY * step.accuracy
         return _SHARE_OF_TOLERANCE * self._tolerance
-
-
-@kernel
-def _beyond(end: Floats, start: Floats, change: Floats, times: float) -> Floats:
-    """How far one flat phase lies beyond where so many `times` a change takes another."""
-    out = np.empty(len(change))
-    for i in range(len(out)):
-        moved = difference(end[2 * i], end[2 * i + 1], start[2 * i], start[2 * i + 1])
-        out[i] = moved - times * change[i]
-    return out

@@ -1,4 +1,4 @@
-"""The rate at which the fastest small wave can grow on a field.
+"""The rate at which the fastest small wave can grow.
 
 An implicit step that is many growth times long damps a wave that should grow. The error estimate
 cannot see that while the wave is faint, so the rate comes from linear stability instead.
@@ -13,49 +13,41 @@ import numpy as np
 from cahnhilliard_fx.meshes.distances import depths
 from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.physics.equation import Equation
+from cahnhilliard_fx.stepping.aids import Growth
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger, running_max
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 
-class Growth(NamedTuple):
-    rate: float
-    """0 if the field is stable."""
-    spinodal: bool
-    """Whether F'' < 0 has a part in it, rather than the source alone."""
+class Dispersion(NamedTuple):
+    """At each node, a wave of wavenumber k grows at  reaction - k^2 second - k^4 fourth.
+
+    For one field those are S', D M F'' and D M kappa.
+    """
+
+    reaction: Floats
+    second: Floats
+    fourth: Floats
 
 
 class Stability:
-    """About a uniform s, a wave of wavenumber k grows at S' - D M k^2 (F'' + kappa k^2).
+    """It counts the waves that fit into the unstable zone round each node. An interface has
+    F'' < 0 too, but over too short a distance to hold a wave. Collective."""
 
-    That is taken at each node, for the waves that fit into the unstable zone round it. An
-    interface has F'' < 0 too, but over too short a distance to hold a wave. Collective.
-    """
-
-    def __init__(self, graph: Graph, equation: Equation) -> None:
+    def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self._equation = equation
-        self._zeros = np.zeros(graph.size)
 
-    def fastest(self, phase: Floats) -> Growth:
-        """With the formulas as they now are."""
+    def fastest(self, dispersion: Dispersion) -> Growth:
         graph = self._graph
-        equation = self._equation
-        curvature = equation.density.curvatures(phase, True)
-        reaction = equation.source.rates(phase)[1] if equation.source else self._zeros
-        terms = (reaction, equation.mobility.at_nodes(phase), curvature)
-        given = (*terms, equation.diffusivity, equation.kappa)
-
-        unstable = _is_unstable(*given)
+        unstable = _is_unstable(*dispersion)
         somewhere, not_everywhere = reduce(graph.comm, maxima=[unstable.any(), not unstable.all()])
         if not somewhere:
             return Growth(0.0, False)
         room = depths(graph, unstable) if not_everywhere else np.full(graph.size, math.inf)
-        fastest, excess = _greatest(room, self._longest_wave, *given)
+        fastest, excess = _greatest(room, self._longest_wave, *dispersion)
         # The mean itself grows if the source's slope is positive everywhere.
-        mean_decay = 0.0 if not_everywhere else -reaction.min(initial=math.inf)
+        mean_decay = 0.0 if not_everywhere else -dispersion.reaction.min(initial=math.inf)
         fastest, mean_decay, excess = reduce(graph.comm, maxima=[fastest, mean_decay, excess])
         return Growth(max(fastest, -mean_decay), spinodal=excess > 0.0)
 
@@ -81,40 +73,30 @@ class Stability:
 
 
 @inline
-def _rate(
-    least_square: float, reaction: float, conductivity: float, curvature: float, kappa: float
-) -> float:
+def _rate(least_square: float, reaction: float, second: float, fourth: float) -> float:
     """Of the fastest wave whose k^2 is at least that."""
-    square = larger(least_square, -0.5 / kappa * curvature)
-    return reaction - conductivity * square * (curvature + kappa * square)
+    square = larger(least_square, -0.5 * second / larger(fourth, 1e-300))
+    return reaction - square * (second + fourth * square)
 
 
 @kernel
-def _is_unstable(
-    reaction: Floats, mobility: Floats, curvature: Floats, diffusivity: float, kappa: float
-) -> np.ndarray:
-    unstable = np.empty(len(curvature), np.bool_)
+def _is_unstable(reaction: Floats, second: Floats, fourth: Floats) -> np.ndarray:
+    unstable = np.empty(len(second), np.bool_)
     for i in range(len(unstable)):
-        unstable[i] = _rate(0.0, reaction[i], diffusivity * mobility[i], curvature[i], kappa) > 0.0
+        unstable[i] = _rate(0.0, reaction[i], second[i], fourth[i]) > 0.0
     return unstable
 
 
 @kernel
 def _greatest(
-    depth: Floats,
-    least_square: float,
-    reaction: Floats,
-    mobility: Floats,
-    curvature: Floats,
-    diffusivity: float,
-    kappa: float,
+    depth: Floats, least_square: float, reaction: Floats, second: Floats, fourth: Floats
 ) -> tuple[float, float]:
     """Of the waves that fit round each node at its `depth` in the unstable zone: the greatest rate,
     and the most that any has beyond the source's share."""
     fastest = excess = 0.0
     for i in range(len(depth)):
         square = larger(least_square, (math.pi / depth[i]) ** 2)
-        rate = _rate(square, reaction[i], diffusivity * mobility[i], curvature[i], kappa)
+        rate = _rate(square, reaction[i], second[i], fourth[i])
         rate = rate if depth[i] > 0.0 else 0.0
         fastest = running_max(fastest, rate)
         excess = running_max(excess, rate - larger(reaction[i], 0.0))

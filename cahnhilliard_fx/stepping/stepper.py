@@ -24,7 +24,13 @@ class Stepper(Protocol):
 def giving_up(time: float, dt: float, failure: NotConverged, remedy: str) -> ConvergenceError:
     if failure.overflow is None:
         return ConvergenceError(time, dt, failure.residual, remedy)
-    cause, place, end = failure.overflow
+    cause, place, end, component = failure.overflow
+    if component:
+        remedy = (
+            f"Make it vanish with {component}, as a rate in proportion to it does, or stop sooner."
+        )
+        problem = f"{cause} uses up {component} at {place}, and would go on using it."
+        return Halt(time, dt, failure.residual, f"{problem} {remedy}")
     return Halt(
         time,
         dt,

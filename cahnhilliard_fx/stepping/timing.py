@@ -2,10 +2,15 @@
 
 from dataclasses import dataclass
 
+from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
 from cahnhilliard_fx.schemes.problem import Problem
+from cahnhilliard_fx.schemes.single import SingleField
 from cahnhilliard_fx.solvers.step import StepSolver
 from cahnhilliard_fx.stepping.adaptive import AdaptiveSteps
+from cahnhilliard_fx.stepping.aids import Aids
+from cahnhilliard_fx.stepping.coupled.aids import CoupledAids
 from cahnhilliard_fx.stepping.fixed import FixedSteps
+from cahnhilliard_fx.stepping.single.aids import SingleAids
 from cahnhilliard_fx.stepping.stepper import Stepper
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
@@ -53,7 +58,15 @@ class Timing:
         return end
 
     def stepper(self, solver: StepSolver, problem: Problem) -> Stepper:
+        aids = _aids_for(problem)
         if self.tolerance is None:
             assert self.dt is not None
-            return FixedSteps(self.dt, solver, problem)
-        return AdaptiveSteps(self.dt, self.tolerance, self.max_dt, solver, problem)
+            return FixedSteps(self.dt, solver, aids)
+        return AdaptiveSteps(self.dt, self.tolerance, self.max_dt, solver, aids)
+
+
+def _aids_for(problem: Problem) -> Aids:
+    if isinstance(problem, CoupledFields):
+        return CoupledAids(problem)
+    assert isinstance(problem, SingleField)
+    return SingleAids(problem)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.schemes.problem import Moment
-from cahnhilliard_fx.stepping.rest import STILL
+from cahnhilliard_fx.stepping.aids import STILL
 from cahnhilliard_fx.support.errors import Halt
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
@@ -49,7 +49,7 @@ class Watchdog:
         start = self._start = self._start or now
         self._steps += 1
         if self._steps % _LOOK_EVERY == 0:
-            moved = np.abs(now.phase[:, 0] - start.phase[:, 0]).max(initial=0.0)
+            moved = np.abs(now.phase - start.phase).max(initial=0.0)
             self._moved = max(self._moved, moved)
         if self._steps == _WINDOW:
             self._judge(now, now.time - start.time, end)

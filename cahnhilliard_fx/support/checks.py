@@ -106,6 +106,13 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     )
 
 
+def member(kind: str, name: object, names: Collection[str]) -> str:
+    """One of the `names`, exactly."""
+    if not (isinstance(name, str) and name in names):
+        raise InputError(f"there is no {kind} {name!r}: choose one of {', '.join(names)}.")
+    return name
+
+
 def several(value: object) -> tuple[object, ...]:
     """A sequence as a tuple, and anything else as a tuple of one."""
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)

@@ -6,8 +6,8 @@ from zoo import ETA, MESHES, OBTUSE
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.physics.phase import shifted, two_sided
-from cahnhilliard_fx.solvers.newton.jacobian import Derivatives, Jacobian
-from cahnhilliard_fx.solvers.newton.residual import Allowance, Residual
+from cahnhilliard_fx.solvers.single.jacobian import Derivatives, Jacobian
+from cahnhilliard_fx.solvers.single.residual import Allowance, Residual
 from cahnhilliard_fx.solvers.step import Step
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

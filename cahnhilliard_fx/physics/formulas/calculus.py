@@ -1,4 +1,4 @@
-"""d/ds of a tree in p = s and q = 1 - s."""
+"""The derivative of a tree: in one of its names, or else in s, with p = s and q = 1 - s."""
 
 import math
 from collections.abc import Callable
@@ -36,8 +36,8 @@ _CHAIN: dict[str, Callable[[Node, Node, Node], Node]] = {  # of the result f, it
 }
 
 
-def derivative(root: Node) -> Node:
-    slopes = {P: ONE, Q: -ONE}
+def derivative(root: Node, by: Node | None = None) -> Node:
+    slopes = {P: ONE, Q: -ONE} if by is None else {by: ONE}
     for node in walk([root]):
         if node not in slopes:
             inner = [slopes[arg] for arg in node.args]

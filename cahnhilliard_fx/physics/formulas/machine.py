@@ -1,7 +1,7 @@
 """The kernel that runs a tape.
 
 A register holds a block of nodes, so choosing an instruction costs next to nothing, and each one is
-a loop that vectorises. Registers 0 and 1 are p and q, and the tape's numbers follow.
+a loop that vectorises. The first registers are the phase's columns, and the tape's numbers follow.
 """
 
 import math
@@ -89,22 +89,35 @@ def _within(r: Floats, a: np.uint64, n: np.uint64, low: float, high: float) -> b
 
 @kernel
 def run(
-    code: Indices, numbers: Floats, results: Indices, count: int, pairs: Floats, table: Floats
+    code: Indices,
+    numbers: Floats,
+    results: Indices,
+    count: int,
+    columns: int,
+    phase: Floats,
+    table: Floats,
 ) -> Floats:
-    size = len(pairs) // 2
+    size = len(phase)
+    values = phase.ravel()
+    width = np.uint64(phase.shape[1])
     # Unsigned offsets spare every access the test for a negative index, which stops vectorising.
     block = np.uint64(_BLOCK)
     two = np.uint64(2)
     out = np.empty((len(results), size))
     r = np.empty(count * _BLOCK)
     for k in range(len(numbers)):
-        r[(k + 2) * _BLOCK : (k + 2) * _BLOCK + min(size, _BLOCK)] = numbers[k]
+        r[(k + columns) * _BLOCK : (k + columns) * _BLOCK + min(size, _BLOCK)] = numbers[k]
     for first in range(0, size, _BLOCK):
         start = np.uint64(first)
         n = np.uint64(min(_BLOCK, size - first))
-        for i in range(n):
-            r[i] = pairs[two * (start + i)]
-            r[block + i] = pairs[two * (start + i) + np.uint64(1)]
+        if width == two:  # a stride that the compiler knows is faster
+            for i in range(n):
+                r[i] = values[two * (start + i)]
+                r[block + i] = values[two * (start + i) + np.uint64(1)]
+        else:
+            for column in range(np.uint64(columns)):
+                for i in range(n):
+                    r[block * column + i] = values[width * (start + i) + column]
         for k in range(len(code)):
             op = np.int64(code[k, 0])
             to = block * code[k, 1]

@@ -11,14 +11,16 @@ from cahnhilliard_fx.support.arrays import Floats
 
 
 class Tape:
-    """Evaluates `roots`, whose only names are p, q and the `rows` of a table."""
+    """Evaluates `roots`, whose only names are the `rows` of a table and a phase's `columns`."""
 
-    def __init__(self, roots: Sequence[Node], rows: Sequence[str]) -> None:
+    def __init__(
+        self, roots: Sequence[Node], rows: Sequence[str], columns: Sequence[Node] = (P, Q)
+    ) -> None:
         roots = _lowered(roots)
         order = tree.walk(roots)
         numbers = [node for node in order if node.op == "number"]
         last_user = {arg: node for node in order for arg in node.args}
-        register = {node: k for k, node in enumerate((P, Q, *numbers))}
+        register = {node: k for k, node in enumerate((*columns, *numbers))}
         kept = {*register, *roots}
         count = len(register)
         free: list[int] = []  # registers are used again, so that they stay in the nearest cache
@@ -41,13 +43,14 @@ class Tape:
             np.array([node.value for node in numbers], dtype=np.float64),
             np.array([register[root] for root in roots], dtype=np.uint32),
             count,
+            len(columns),
         )
 
     def __call__(self, phase: Floats, table: Floats) -> Floats:
         """One row for each root."""
         if len(table) != self._rows or 1 != table.shape[1] < len(phase):
             raise RuntimeError("a formula's inputs are missing: call Equation.refresh first.")
-        return machine.run(*self._program, phase.ravel(), table)
+        return machine.run(*self._program, np.ascontiguousarray(phase), table)
 
     def everywhere(self, phase: Floats, table: Floats) -> Floats:
         """Every phase with every column of the table, indexed by root, column and phase."""

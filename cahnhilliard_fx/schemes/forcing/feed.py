@@ -1,6 +1,9 @@
 """Supplying the formulas' inputs: the nodes' positions, the time, and the user's own fields."""
 
 from collections.abc import Mapping
+from typing import Protocol
+
+from mpi4py import MPI
 
 import numpy as np
 import ufl
@@ -8,7 +11,7 @@ from dolfinx import fem
 
 from cahnhilliard_fx.meshes.numbering import Numbering
 from cahnhilliard_fx.meshes.spaces import same_nodes
-from cahnhilliard_fx.physics.equation import Equation
+from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.parameters import UserField
 from cahnhilliard_fx.schemes.quadrature import Quadrature
 from cahnhilliard_fx.support.arrays import Floats
@@ -17,12 +20,24 @@ from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 
+class Fed(Protocol):
+    """An equation."""
+
+    @property
+    def inputs(self) -> Inputs: ...
+
+    @property
+    def uses(self) -> frozenset[str]: ...
+
+    def refresh(self, comm: MPI.Comm) -> None: ...
+
+
 class Feed:
     """`needed` are the names that the formulas use. All methods are collective."""
 
     def __init__(
         self,
-        equation: Equation,
+        equation: Fed,
         rules: Quadrature,
         numbering: Numbering,
         fields: Mapping[str, UserField],

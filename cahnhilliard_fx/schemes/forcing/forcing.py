@@ -1,14 +1,12 @@
 """Everything that acts on s from outside, at one time."""
 
-import math
-
 import numpy as np
 from dolfinx import fem
 
 from cahnhilliard_fx.meshes.facets import Facets
 from cahnhilliard_fx.physics.equation import Equation
-from cahnhilliard_fx.schemes.forcing.coupling import Coupling
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
+from cahnhilliard_fx.schemes.forcing.driving import Driving
 from cahnhilliard_fx.schemes.forcing.feed import Feed
 from cahnhilliard_fx.schemes.forcing.flow import Flow
 from cahnhilliard_fx.schemes.forcing.held import HeldNodes
@@ -21,10 +19,9 @@ from cahnhilliard_fx.schemes.quadrature import Quadrature
 from cahnhilliard_fx.support.arrays import Floats, Indices
 
 
-class Forcing:
+class Forcing(Driving):
     """The `terms` of the equation for s, the `held` nodes, and the `wetting` walls' energy.
 
-    `at` sets the time for all of them, and `over` the step. Those and `read` are collective.
     The sums over the terms are None if there is no term.
     """
 
@@ -37,7 +34,6 @@ class Forcing:
         upwind: Upwind | None,
     ) -> None:
         graph = rules.graph
-        self._feed = feed
         self._upwind = upwind
         self.walls: list[Wall] = []
         self._flow = None
@@ -47,6 +43,7 @@ class Forcing:
             if drivers.velocity is not None:
                 self._flow = Flow(drivers.velocity, rules, facets, self.walls, equation.inputs)
         self.has_flow = self._flow is not None
+        self.has_source = equation.source is not None
         wetted = with_key(self.walls, "contact_angle")
         self.wetting = Wetting(graph, equation, wetted) if wetted else None
         self.held = HeldNodes(graph, equation, self.walls, self._flow)
@@ -57,41 +54,23 @@ class Forcing:
         coupled = [each for name, each in drivers.fields.items() if name in names]
         if isinstance(drivers.velocity, fem.Function):
             coupled.append(drivers.velocity)
-        self._coupling = Coupling(coupled, graph.comm)
-        self._changes = "t" in names or bool(coupled)
-        self.has_throughput = bool(self.terms) or self.held.has_reservoir
-        """Whether fluxes may go on in a steady state."""
-        self.driven = self.has_throughput or self._changes
-        """Whether the energy may rise."""
-        self.version = 0
-        """Counts the updates."""
-        self._update(0.0)
-
-    def outdated(self) -> bool:
-        """Whether the user has changed a Function or a Constant since `read`."""
-        return self._coupling.changed()
-
-    def read(self) -> None:
-        """Take the user's Functions and Constants as they now are."""
-        if self.outdated():
-            self._time = math.nan
-            self._feed.read()
-            if self._flow:
-                self._flow.read()
-            self._coupling.mark()
+        has_throughput = bool(self.terms) or self.held.has_reservoir
+        super().__init__(feed, coupled, graph.comm, "t" in names, has_throughput)
 
     def at(self, time: float) -> None:
-        self._move_to(time)
+        super().at(time)
         for term in self.terms:
             term.begin(None)
 
     def over(self, start: Start, time: float) -> None:
-        """For the implicit step from `start`, which ends at `time`."""
-        self._move_to(time)
+        super().at(time)
         if self.terms:
             self.held.begin(start.base)
         for term in self.terms:
             term.begin(start)
+
+    def exclude_held(self, change: Floats) -> None:
+        self.held.exclude(change)
 
     def supply(self, phase: Floats) -> Rates | None:
         return total(term.supply(phase) for term in self.terms) if self.terms else None
@@ -114,17 +93,14 @@ class Forcing:
         each = (term.openings() for term in self.terms)
         return np.unique(np.concatenate([np.empty(0, dtype=np.int64), *each]))
 
-    def _move_to(self, time: float) -> None:
-        if self._changes and time != self._time:
-            self._update(time)
+    def _read(self) -> None:
+        super()._read()
+        if self._flow:
+            self._flow.read()
 
-    def _update(self, time: float) -> None:
-        self._time = math.nan  # until all is done, since a formula may fail at this time
-        self.version += 1
-        self._feed.at(time)
+    def _follow(self) -> None:
         for part in (self._flow, self.wetting, self.held, *self.terms):
             if part:
                 part.update()
         if self._upwind:
             self._upwind.held = self.held.phase.nodes
-        self._time = time

@@ -25,6 +25,7 @@ class Overflow(NamedTuple):
     """A key of the case."""
     place: str
     end: int
+    component: str | None = None
 
 
 class OverflowWatch:

@@ -19,6 +19,32 @@ from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import kernel
 
 
+class ObtuseCells:
+    """Those that touch a node of this rank, and the graph's edges' `weights` w+. Collective."""
+
+    def __init__(self, graph: Graph, axisymmetric: bool) -> None:
+        corners = np.array(basix.topology(graph.space.mesh.basix_cell())[1])
+        self.cells, negative = _obtuse_cells(graph, corners, axisymmetric)
+
+        def keys(pairs: Indices) -> Indices:
+            return pairs.min(axis=1).astype(np.int64) * graph.size + pairs.max(axis=1)
+
+        cell, side = np.nonzero(negative)
+        pairs = self.cells[cell[:, None], corners[side]]
+        held = pairs.min(axis=1) < graph.owned
+        order = np.argsort(known := keys(graph.edges))
+        edge = order[np.searchsorted(known, keys(pairs[held]), sorter=order)]
+        self.shares = (
+            edge.astype(np.uint32),
+            cell[held].astype(np.uint32),
+            negative[cell, side][held],
+        )
+        """The edge, the cell and the w- of each negative weight."""
+        self.weights = np.maximum(
+            graph.weights + np.bincount(edge, self.shares[2], len(known)), 0.0
+        )
+
+
 class CellRule(EdgeRule):
     """For the graph's own edges, with the `weights` w+. Collective."""
 
@@ -29,25 +55,10 @@ class CellRule(EdgeRule):
     ) -> None:
         self._upwind = upwind
         self._orders = orders
-        corners = np.array(basix.topology(graph.space.mesh.basix_cell())[1])
-        self._cells, negative = _obtuse_cells(graph, corners, axisymmetric)
-
-        def keys(pairs: Indices) -> Indices:
-            return pairs.min(axis=1).astype(np.int64) * graph.size + pairs.max(axis=1)
-
-        cell, side = np.nonzero(negative)
-        pairs = self._cells[cell[:, None], corners[side]]
-        held = pairs.min(axis=1) < graph.owned
-        order = np.argsort(known := keys(graph.edges))
-        edge = order[np.searchsorted(known, keys(pairs[held]), sorter=order)]
-        self._shares = (
-            edge.astype(np.uint32),
-            cell[held].astype(np.uint32),
-            negative[cell, side][held],
-        )
-        self.weights = np.maximum(
-            graph.weights + np.bincount(edge, self._shares[2], len(known)), 0.0
-        )
+        obtuse = ObtuseCells(graph, axisymmetric)
+        self._cells = obtuse.cells
+        self._shares = obtuse.shares
+        self.weights = obtuse.weights
 
     def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None:
         """In the drains, M_K counts only where its emptiest or its fullest vertex is an end."""

@@ -129,6 +129,12 @@ def _ends(four: Four, phase: Floats, room: Floats, uphill: Any) -> tuple[Any, ..
 
 
 @inline
+def offered(mean: Any, own: Any) -> Any:
+    """An edge's factor for a component of which its donor has `own`."""
+    return smaller(mean, 2.0 * own)
+
+
+@inline
 def _by_end(uphill: Any, by_donor: Any, by_receiver: Any) -> tuple[Any, Any]:
     return where(uphill, by_receiver, by_donor), where(uphill, by_donor, by_receiver)
 
@@ -138,8 +144,8 @@ def _products(four: Four, phase: Floats, room: Floats, nu: Floats, out: Conducti
     drop = drop_along(four, nu)
     uphill = drop < 0.0
     p_mean, p, q_mean, q = _ends(four, phase, room, uphill)
-    p_face = smaller(p_mean, 2.0 * p)
-    q_face = smaller(q_mean, 2.0 * q)
+    p_face = offered(p_mean, p)
+    q_face = offered(q_mean, q)
     mobility = larger(p_face, 0.0) * larger(q_face, 0.0)
     # The slopes of p_face * q_face in each end's s: the centred one, plus what each cap adds.
     centred = 0.5 * (q_face - p_face)

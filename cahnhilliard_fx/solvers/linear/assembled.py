@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cahnhilliard_fx.solvers.linear.coupled.system import BlockSystem
 from cahnhilliard_fx.solvers.linear.system import System
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.halo import Halo
@@ -9,15 +10,19 @@ from cahnhilliard_fx.support.ranks.petsc import coordinate_matrix
 
 
 class AssembledSystem:
-    """Each row is divided by its size. The diagonal holds the masses, so LU need not pivot."""
+    """Each row is divided by its size. One field's diagonal holds the masses, so its LU need not
+    pivot."""
 
-    def __init__(self, halo: Halo, system: System) -> None:
+    def __init__(self, halo: Halo, system: System | BlockSystem) -> None:
         self._halo = halo
-        self.matrix = coordinate_matrix(halo, system.entries(), block=2)
+        self.matrix = coordinate_matrix(halo, system.entries(), block=system.unknowns)
         self.scales: Floats = np.empty(0)
 
-    def fill(self, system: System) -> None:
+    def fill(self, system: System | BlockSystem) -> None:
         rows, _, values = system.entries()
-        scales = 1.0 / (np.bincount(rows, np.abs(values), 2 * self._halo.size) + 1e-300)
+        scales = 1.0 / (
+            np.bincount(rows, np.abs(values), system.unknowns * self._halo.size) + 1e-300
+        )
         self.matrix.setValuesCOO(values * scales[rows])
-        self.scales = scales[: 2 * self._halo.owned]
+        self.scales = scales[: system.unknowns * self._halo.owned]
+        self.scales[system.replaced] = 0.0

@@ -8,7 +8,7 @@ TINY = 1e-18
 """Entries stop at this, or their products would be subnormal, on which some processors crawl."""
 _PINNED = 2.0
 """A node drained this many times harder than it is fed no longer follows its neighbours."""
-_LEAST_STIFFNESS = 0.25
+LEAST_STIFFNESS = 0.25
 """The share of its gradient term that a block keeps, however negative F'' is."""
 
 
@@ -27,4 +27,4 @@ def transfer_weight(coupled: float, fed: float) -> float:
 @inline
 def convex(stiffness: float, curvature: float) -> float:
     """Their sum, which a negative F'' may not bring near to making the block singular."""
-    return larger(stiffness + curvature, _LEAST_STIFFNESS * stiffness)
+    return larger(stiffness + curvature, LEAST_STIFFNESS * stiffness)

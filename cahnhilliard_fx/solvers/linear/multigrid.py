@@ -1,13 +1,12 @@
 """One multigrid cycle for the coupled system: a V, with piecewise-constant transfer.
 
-How a level is stored is its own affair: see `graph` and `stencil`.
+How a level is stored is its own affair: see `graph`, `stencil` and `coupled`.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from mpi4py import MPI
 
-from cahnhilliard_fx.solvers.linear.system import System
 from cahnhilliard_fx.support.arrays import Floats, Singles
 from cahnhilliard_fx.support.ranks.parallel import reduce
 from cahnhilliard_fx.support.work import work
@@ -59,7 +58,8 @@ class Finest(Level, Protocol):
     counted: int
     """A norm takes in so many of a vector's first entries."""
 
-    def fill(self, system: System) -> None: ...
+    def fill(self, system: Any) -> None:
+        """With the kind of system that it was made for."""
 
     def load(self, rhs: tuple[Floats, Floats], scale: float) -> None:
         """Take this right-hand side, times the scale."""
@@ -85,7 +85,7 @@ class Multigrid:
         self.finest = finest
         self._levels: list[Level] = [finest]
 
-    def fill(self, system: System, keep_coarse_levels: bool) -> None:
+    def fill(self, system: Any, keep_coarse_levels: bool) -> None:
         """The coarse levels still serve a system that is much like the last."""
         self.finest.fill(system)
         if keep_coarse_levels:

@@ -11,7 +11,9 @@ from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.solvers.linear import krylov, options
 from cahnhilliard_fx.solvers.linear.assembled import AssembledSystem
 from cahnhilliard_fx.solvers.linear.banded import BlockTridiagonal
-from cahnhilliard_fx.solvers.linear.graph.level import FinestGraph
+from cahnhilliard_fx.solvers.linear.coupled.level import FinestBlocks
+from cahnhilliard_fx.solvers.linear.coupled.system import BlockSystem
+from cahnhilliard_fx.solvers.linear.graph.scalar import FinestGraph
 from cahnhilliard_fx.solvers.linear.multigrid import Multigrid, Sweeps
 from cahnhilliard_fx.solvers.linear.stencil.finest import FinestStencil
 from cahnhilliard_fx.solvers.linear.system import System
@@ -44,11 +46,17 @@ _LARGEST_FACTORED = {1: np.inf, 2: 300_000, 3: 30_000}
 """In nodes. Past this, LU would take more time and memory than smaller steps do."""
 
 
+def _effort(patient: bool, rtol: float, obtuse: bool) -> _Effort:
+    if patient:
+        return _PATIENT._replace(sweeps=_OBTUSE_SWEEPS) if obtuse else _PATIENT
+    return _HASTY._replace(sweeps=_MORE_SWEEPS) if obtuse or rtol < _TIGHT else _HASTY
+
+
 class LinearSolver:
     """PETSc's -ksp options put its Krylov methods in place of ours, round the same multigrid.
     Its -pc_type replaces the multigrid, and is given the assembled matrix."""
 
-    _system: System
+    _system: System | BlockSystem
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
@@ -62,7 +70,7 @@ class LinearSolver:
         """The last solve's relative error, as far as it is known."""
         self._lu: PETSc.KSP | None = None
 
-    def use(self, system: System, keep_coarse_levels: bool) -> None:
+    def use(self, system: System | BlockSystem, keep_coarse_levels: bool) -> None:
         self._system = system
         self._filled = False
         self._is_factorised = False
@@ -82,18 +90,14 @@ class LinearSolver:
         If not `patient`, a rough answer will do, and failing is cheaper than LU.
         """
         work["linear_solves"] += 1
-        self._effort = _PATIENT if patient else _HASTY
-        if patient and self._graph.obtuse:
-            self._effort = _PATIENT._replace(sweeps=_OBTUSE_SWEEPS)
-        if not patient and (rtol < _TIGHT or self._graph.obtuse):
-            self._effort = _HASTY._replace(sweeps=_MORE_SWEEPS)
+        self._effort = _effort(patient, rtol, self._graph.obtuse)
         if self.direct:
             return self._solve_directly(rhs, size)
         if self._own_pc or self._own_ksp:
             fields = self._solve_with_petsc(rhs, size, rtol)
         else:
             fields = self._solve_with_gmres(rhs, size, rtol)
-        if fields is None and patient and self._halo.total <= _LARGEST_FACTORED[self._dim]:
+        if fields is None and patient and self._is_small:
             return self._solve_directly(rhs, size)
         return fields
 
@@ -125,14 +129,16 @@ class LinearSolver:
 
     def _solve_directly(self, rhs: tuple[Floats, Floats], size: float) -> Floats | None:
         work["factorisations"] += not self._is_factorised
-        if line := self._line:
+        system = self._system
+        if isinstance(system, System) and (line := self._line):
             if not self._is_factorised:
-                line.factorise(self._system)
+                line.factorise(system)
                 self._is_factorised = True
             return line.solve(rhs)
         self._is_factorised = True
-        scaled = self._scaled(np.column_stack(rhs) / size)
-        lu = self._lu or lu_solver(self._assembled.matrix, "natural" if self._dim == 1 else None)
+        scaled = self._scaled(self._system.flattened(rhs) / size)
+        ordering = self._unpivoted("natural") if self._dim == 1 else None
+        lu = self._lu or lu_solver(self._assembled.matrix, ordering)
         x = self._run(lu, scaled, size)
         self._lu = None if x is None else lu  # a failure would stick
         return x
@@ -140,7 +146,7 @@ class LinearSolver:
     def _solve_with_petsc(
         self, rhs: tuple[Floats, Floats], size: float, rtol: float
     ) -> Floats | None:
-        pairs = np.column_stack(rhs) / size
+        pairs = self._system.flattened(rhs) / size
         pairs = self._scaled(pairs) if self._own_pc else pairs
         if "ksp_rtol" not in PETSc.Options():
             self._ksp.setTolerances(rtol=min(_PETSC_RTOL_SHARE * rtol, _LOOSEST_PETSC_RTOL))
@@ -155,21 +161,32 @@ class LinearSolver:
             self.use(self._system, keep_coarse_levels=False)
         return x
 
+    def _unpivoted(self, ordering: str) -> str | None:
+        return ordering if isinstance(self._system, System) else None
+
     def _scaled(self, rhs: Floats) -> Floats:
         if not self._filled:
             self._assembled.fill(self._system)
             self._filled = True
-        return rhs.ravel() * self._assembled.scales
+        return rhs * self._assembled.scales
 
     def _run(self, ksp: PETSc.KSP, rhs: Floats, size: float) -> Floats | None:
         given, out = self._vectors
-        given.array_w[:] = rhs.ravel()
+        given.array_w[:] = rhs
         with options.explained():
             ksp.solve(given, out)
-        return size * _fields(out) if ksp.getConvergedReason() > 0 else None
+        return size * self._system.fields(out.array_r) if ksp.getConvergedReason() > 0 else None
+
+    @property
+    def _is_small(self) -> bool:
+        """The factors' memory goes as the square of the number of fields."""
+        fields = self._system.unknowns // 2
+        return self._halo.total * fields**2 <= _LARGEST_FACTORED[self._dim]
 
     @cached_property
     def _multigrid(self) -> Multigrid:
+        if isinstance(self._system, BlockSystem):
+            return Multigrid(FinestBlocks(self._graph, self._system))
         storage = FinestGraph if self._graph.lattice is None else FinestStencil
         return Multigrid(storage(self._graph, self._system))
 
@@ -183,13 +200,14 @@ class LinearSolver:
 
     @cached_property
     def _vectors(self) -> tuple[PETSc.Vec, PETSc.Vec]:
-        given = PETSc.Vec().createMPI((2 * self._halo.owned, None), 2, self._halo.comm)
+        block = self._system.unknowns
+        given = PETSc.Vec().createMPI((block * self._halo.owned, None), block, self._halo.comm)
         return given, given.duplicate()
 
     @cached_property
     def _ksp(self) -> PETSc.KSP:
         if self._own_pc:
-            return options.customised(lu_solver(self._assembled.matrix, "nd"))
+            return options.customised(lu_solver(self._assembled.matrix, self._unpivoted("nd")))
         shell = _Shell(self)
         sizes = [self._vectors[0].sizes] * 2
         ksp = PETSc.KSP().create(self._halo.comm)
@@ -208,11 +226,10 @@ class _Shell:
         self._solver = weakref.proxy(solver)  # no collector can see a cycle through PETSc
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array_w[:] = np.column_stack(self._solver.times(_fields(x))).ravel()
+        system = self._solver._system
+        y.array_w[:] = system.flattened(self._solver.times(system.fields(x.array_r)))
 
     def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array_w[:] = self._solver._cycle(_fields(x), x.norm() or 1.0).T.ravel()
-
-
-def _fields(vector: PETSc.Vec) -> Floats:
-    return np.array(vector.array_r.reshape(-1, 2).T, order="C")
+        system = self._solver._system
+        fields = self._solver._cycle(system.fields(x.array_r), x.norm() or 1.0)
+        y.array_w[:] = system.flattened(fields)

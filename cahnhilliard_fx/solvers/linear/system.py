@@ -7,6 +7,7 @@ A vector is an (n, 2) array, and its fields are the two columns. The coefficient
 and the mean mass is 1.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,24 @@ class System(NamedTuple):
     """Rows, columns and values, for a potential that is not lumped."""
     summable: Nodal | None = None
     """`nodal` as coarser levels should add it up, where that differs."""
+
+    @property
+    def unknowns(self) -> int:
+        """At a node."""
+        return 2
+
+    @property
+    def replaced(self) -> Indices:
+        """The rows of `entries` whose right-hand side is always 0."""
+        return np.empty(0, np.int64)
+
+    def flattened(self, parts: Iterable[Floats]) -> Floats:
+        """A vector's two parts, in the order of `entries`."""
+        return np.column_stack(list(parts)).ravel()
+
+    def fields(self, flat: Floats) -> Floats:
+        """x and y, from that order."""
+        return np.array(flat.reshape(-1, 2).T, order="C")
 
     def times(self, vector: np.ndarray, out: Floats) -> None:
         """`vector` needs its ghosts. `out` is right at the owned nodes."""

@@ -1,1 +1,1 @@
-"""Newton's method on the edge equations. May import `solvers.linear`."""
+"""Newton's method, for one field or several. `parts` says what each kind must give it."""

@@ -6,18 +6,14 @@ policy from `policies`.
 
 import math
 
-from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
-from cahnhilliard_fx.schemes.problem import Problem
-from cahnhilliard_fx.solvers.balance import MassBalance
 from cahnhilliard_fx.solvers.newton import continuation
-from cahnhilliard_fx.solvers.newton.correction import Corrector
+from cahnhilliard_fx.solvers.newton.parts import Balancing, Corrector, Equations, Iterate
 from cahnhilliard_fx.solvers.newton.policies import (
     InexactNewton,
     JacobianPolicy,
     LaggedJacobian,
     PartlyFrozenMobility,
 )
-from cahnhilliard_fx.solvers.newton.residual import Residual
 from cahnhilliard_fx.solvers.newton.stopping import SmallResidual, SmallUpdate, StoppingRule
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step
 from cahnhilliard_fx.support.arrays import Floats
@@ -29,14 +25,20 @@ _ON_THE_WAY = 1e-5
 class Newton:
     may_split = True
 
-    def __init__(self, problem: Problem, tolerance: float, may_be_rough: bool) -> None:
+    def __init__(
+        self,
+        equations: Equations,
+        corrector: Corrector,
+        balance: Balancing,
+        tolerance: float,
+        may_be_rough: bool,
+    ) -> None:
         self.tolerance = tolerance
         self.may_be_rough = may_be_rough
         self.iterations = 0
-        self._equations = problem.equations
-        self._overflow = problem.overflow
-        self._corrector = Corrector(problem)
-        self._balance = MassBalance(problem.graph, problem.equation.ends, problem.forcing)
+        self._equations = equations
+        self._corrector = corrector
+        self._balance = balance
         levers = "solver.tolerance" + " or scheme.epsilon" * self._equations.entropic
         self.remedy = f"Reduce time.dt, raise {levers}, or refine the mesh until h <= eta."
 
@@ -60,7 +62,7 @@ class Newton:
             policy = LaggedJacobian(corrector, equations, step)
             return self._to_tolerance(policy, guess, self.tolerance)
         except NotConverged as failure:
-            if failure.overflow or not equations.equation.degenerate:
+            if failure.overflow or not equations.degenerate:
                 raise
         equations.forcing.over(step.start, step.time)
         policy = PartlyFrozenMobility(corrector, equations, step)
@@ -68,7 +70,7 @@ class Newton:
 
     def _iterate(
         self,
-        equations: EdgeEquations,
+        equations: Equations,
         step: Step,
         guess: Guess,
         rule: StoppingRule,
@@ -82,8 +84,9 @@ class Newton:
         for iteration in range(policy.most_iterations):
             self.iterations += 1
             allowance = rule.allowance(balance)
-            least_drain = policy.least_drain(update, balance)
-            residual = Residual(equations, step, phase, nu, nu_from_phase, allowance, least_drain)
+            derivatives = policy.next_derivatives(update, balance)
+            iterate = Iterate(phase, nu, nu_from_phase)
+            residual = self._corrector.residual(equations, step, iterate, allowance, derivatives)
             norm = residual.norm
             if not math.isfinite(norm):
                 break
@@ -108,7 +111,7 @@ class Newton:
 
     def _to_tolerance(self, policy: LaggedJacobian, guess: Guess, tolerance: float) -> Solution:
         equations = policy.equations
-        nearest = equations.epsilon if self._corrector.barriers.soft else 1.0
+        nearest = equations.epsilon if self._corrector.has_soft_barriers else 1.0
         rule = SmallResidual(tolerance, nearest, equations.forcing.driven)
         return self._iterate(equations, policy.step, guess, rule, policy)
 
@@ -136,7 +139,7 @@ class Newton:
         excess: Floats | None = None,
         diagonal: Floats | None = None,
     ) -> Solution:
-        if overflow := self._overflow(phase):
+        if overflow := self._corrector.overflow(phase):
             raise NotConverged(math.nan, overflow)
         self._balance.settle()
         return Solution(phase, nu, self._balance.supplied, excess, diagonal)

@@ -6,11 +6,14 @@ A policy serves one solve.
 import math
 from abc import ABC, abstractmethod
 
-from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
-from cahnhilliard_fx.solvers.balance import Balance
-from cahnhilliard_fx.solvers.newton.correction import Corrector, Update
-from cahnhilliard_fx.solvers.newton.jacobian import Derivatives, Jacobian
-from cahnhilliard_fx.solvers.newton.residual import Residual
+from cahnhilliard_fx.solvers.newton.parts import (
+    Balance,
+    Corrector,
+    Derivatives,
+    Equations,
+    Residual,
+    Update,
+)
 from cahnhilliard_fx.solvers.step import Step
 from cahnhilliard_fx.support.arrays import Floats
 
@@ -27,7 +30,7 @@ class JacobianPolicy(ABC):
     eliminates_nu = False
     """Whether nu is taken from s after an update, rather than being an unknown of its own."""
 
-    def __init__(self, corrector: Corrector, equations: EdgeEquations, step: Step) -> None:
+    def __init__(self, corrector: Corrector, equations: Equations, step: Step) -> None:
         self.equations = equations
         self.step = step
         self._corrector = corrector
@@ -38,8 +41,8 @@ class JacobianPolicy(ABC):
     ) -> Update | None:
         """Update the residual's phase and nu in place. None if the linear solve fails."""
 
-    def least_drain(self, last: Update | None, balance: Balance) -> float | None:
-        """That of the next Jacobian, if there is sure to be one. The residual then finds both."""
+    def next_derivatives(self, last: Update | None, balance: Balance) -> Derivatives | None:
+        """Those of the next Jacobian, if there is sure to be one."""
         return None
 
     def has_diverged(self, update: Update) -> bool:
@@ -71,21 +74,17 @@ class InexactNewton(JacobianPolicy):
         self, iteration: int, at: Residual, last: Update | None, balance: Balance
     ) -> Update | None:
         corrector = self._corrector
-        equations = self.equations
         corrector.use(
-            Jacobian(equations, self.step, at, self._derivatives(last, balance)),
+            corrector.linearised(at, self.next_derivatives(last, balance)),
             keep_coarse_levels=iteration % 2 == 1
             or (iteration == 0 and self.step.follows_one_like_it),
         )
         rtol = self._RTOL / self.step.understatement
-        update = corrector.correct(at, rtol, patient=False, epsilon=equations.epsilon)
+        update = corrector.correct(at, rtol, patient=False)
         corrector.release()
         return update
 
-    def least_drain(self, last: Update | None, balance: Balance) -> float | None:
-        return self._derivatives(last, balance).least_drain
-
-    def _derivatives(self, last: Update | None, balance: Balance) -> Derivatives:
+    def next_derivatives(self, last: Update | None, balance: Balance) -> Derivatives:
         distance = last.largest if last else balance.change
         # What DRAINING leaves out vanishes at rest, unless fluxes go on there.
         if self.equations.forcing.has_throughput and distance < _NEAR:
@@ -113,7 +112,7 @@ class LaggedJacobian(JacobianPolicy):
     """Iterations, after which one that has not converged may be leaping to and fro."""
 
     def __init__(
-        self, corrector: Corrector, equations: EdgeEquations, step: Step, has_rescue: bool = False
+        self, corrector: Corrector, equations: Equations, step: Step, has_rescue: bool = False
     ) -> None:
         super().__init__(corrector, equations, step)
         safeguards = equations.safeguards
@@ -132,9 +131,7 @@ class LaggedJacobian(JacobianPolicy):
         self._last_worst = at.worst
         tightest, loosest = self._RTOLS
         rtol = min(max(self._AIM / (at.worst + 1e-300), tightest), loosest)
-        return self._corrector.correct(
-            at, self._FAR_RTOL if far else rtol, patient=True, epsilon=self.equations.epsilon
-        )
+        return self._corrector.correct(at, self._FAR_RTOL if far else rtol, patient=True)
 
     def has_diverged(self, update: Update) -> bool:
         return self._gives_up and super().has_diverged(update)
@@ -159,10 +156,7 @@ class LaggedJacobian(JacobianPolicy):
         least = None
         if equations.safeguards.retained_mobility and iteration >= self._CYCLING_AFTER:
             least = equations.safeguards.retained_mobility * corrector.jacobian.system.conductance
-        corrector.use(
-            Jacobian(equations, self.step, at, derivatives, least),
-            serves=self._problem,
-        )
+        corrector.use(corrector.linearised(at, derivatives, least), serves=self._problem)
 
 
 class PartlyFrozenMobility(LaggedJacobian):

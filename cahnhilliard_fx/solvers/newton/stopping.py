@@ -5,10 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
-from cahnhilliard_fx.solvers.balance import Balance
-from cahnhilliard_fx.solvers.newton.correction import Update
-from cahnhilliard_fx.solvers.newton.residual import Allowance, Residual
+from cahnhilliard_fx.solvers.newton.parts import Allowance, Balance, Equations, Residual, Update
 
 _AT_REST = 1e-11
 """In a very long step, round-off in the fluxes keeps the updates this large."""
@@ -68,13 +65,11 @@ class SmallUpdate:
     A long step's residual is far larger than its error, and would ask for needless digits.
     """
 
-    def __init__(self, accuracy: float, understatement: float, equations: EdgeEquations) -> None:
+    def __init__(self, accuracy: float, understatement: float, equations: Equations) -> None:
         self._accuracy = accuracy
-        equation = equations.equation
-        is_tame = equation.density.quartic is not None and equation.mobility.name is not None
         margin = _WIDE_MARGIN if equations.forcing.driven else _MARGIN
         self._per_linear_error = margin * understatement
-        self._per_size = _NONLINEARITY * (margin if is_tame else _WIDE_MARGIN)
+        self._per_size = _NONLINEARITY * (margin if equations.is_tame else _WIDE_MARGIN)
 
     def allowance(self, balance: Balance) -> Allowance:
         return Allowance(absolute=1.0, relative=1.0, nearest=1.0)

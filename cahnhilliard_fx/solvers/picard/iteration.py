@@ -11,12 +11,12 @@ from petsc4py import PETSc
 
 from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.physics.phase import differences, shifted
-from cahnhilliard_fx.schemes.problem import Problem
-from cahnhilliard_fx.solvers.balance import MassBalance
+from cahnhilliard_fx.schemes.single import SingleField
 from cahnhilliard_fx.solvers.linear.direct import LaggedLU
 from cahnhilliard_fx.solvers.picard.lumped_terms import LumpedTerms
+from cahnhilliard_fx.solvers.single.balance import MassBalance
+from cahnhilliard_fx.solvers.single.update import Barriers
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step
-from cahnhilliard_fx.solvers.update import Barriers
 from cahnhilliard_fx.support.arrays import Floats
 
 _MOST_ITERATIONS = 200
@@ -36,7 +36,7 @@ class Picard:
 
     may_be_rough = False
 
-    def __init__(self, problem: Problem, tolerance: float, fallbacks: bool) -> None:
+    def __init__(self, problem: SingleField, tolerance: float, fallbacks: bool) -> None:
         self._forms = forms = problem.forms
         self._graph = forms.graph
         self._forcing = problem.forcing

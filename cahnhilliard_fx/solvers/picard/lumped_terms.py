@@ -8,7 +8,7 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from cahnhilliard_fx.physics.inputs import Expr
-from cahnhilliard_fx.schemes.problem import Problem
+from cahnhilliard_fx.schemes.single import SingleField
 from cahnhilliard_fx.solvers.penalties import DOUBLE_PENALTY, RowSizes, penalise
 from cahnhilliard_fx.solvers.step import Step, storage
 from cahnhilliard_fx.support.arrays import Floats
@@ -17,7 +17,7 @@ from cahnhilliard_fx.support.arrays import Floats
 class LumpedTerms:
     """Each is a P1 function that holds, at a node, its term over the node's mass."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SingleField) -> None:
         self._forms = problem.forms
         self._forcing = problem.forcing
         self._graph = problem.graph

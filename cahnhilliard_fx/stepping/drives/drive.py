@@ -1,7 +1,7 @@
 """One formula in t, at the nodes where it acts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.enclosures import TIME, enclose
 from cahnhilliard_fx.physics.formulas.intervals import Interval
-from cahnhilliard_fx.physics.formulas.tree import Node, P
+from cahnhilliard_fx.physics.formulas.tree import Node
 from cahnhilliard_fx.support.arrays import Floats, Indices
 
+CLEARANCE = 1e-3
+"""From a singular end. Nearer, a logarithm's curvature would dwarf that of every other node."""
 _SWITCHES = ("<", "<=", "==", "sign", "floor", "ceil", "%", "where", "atan2")
 _BLUR_ULPS = 8
 """Rounding moves a switch such as t % 0.1 < 0.05, or an output time, by a few ulps."""
@@ -40,11 +42,17 @@ class Site(NamedTuple):
 
 
 class Drive:
-    """`root` is a tree in t, in P = s and in the `inputs`. It is scaled to its effect on s:
-    a change in s, or if it `is_rate`, a rate of change."""
+    """`root` is a tree in t, in the `inputs` and in the `fields`, which name a phase's columns.
+    It is scaled to its effect on s: a change in s, or if it `is_rate`, a rate of change."""
 
     def __init__(
-        self, key: str, root: Node, inputs: Mapping[str, Any], site: Site, is_rate: bool
+        self,
+        key: str,
+        root: Node,
+        inputs: Mapping[str, Any],
+        site: Site,
+        is_rate: bool,
+        fields: Sequence[Node],
     ) -> None:
         self.key = key
         self._is_rate = is_rate
@@ -56,8 +64,10 @@ class Drive:
         self._steady = {f"[steady {k}]": part for k, part in enumerate(steady)}
         named = {part: tree.name(name) for name, part in self._steady.items()}
         self._order = tree.walk([tree.substitute(root, named)])
-        self._names = tree.names(root) - {TIME.value, P.value}
-        self.uses_phi = P.value in tree.names(root)
+        names = tree.names(root)
+        self._columns = {leaf.value: k for k, leaf in enumerate(fields) if leaf.value in names}
+        self._names = names - {TIME.value, *self._columns}
+        self.uses_phi = bool(self._columns)
         self.switches = any(node.op in _SWITCHES for node in moving)
         self.is_linear = all(_keeps_linear(node, timed) for node in moving)
         """In t. Then any step follows it."""
@@ -70,8 +80,8 @@ class Drive:
         """With the field and the user's Functions held as they are, so that only t varies."""
         nodes, weights, limits = self._site
         values = {name: _at(self._inputs[name], nodes) for name in self._names}
-        if self.uses_phi:
-            values[P.value] = phase[:, 0][nodes].clip(*limits)
+        for name, column in self._columns.items():
+            values[name] = phase[:, column][nodes].clip(*limits)
         constants = {name: tree.evaluate(part, values) for name, part in self._steady.items()}
         if not any(np.ndim(value) for value in constants.values()):
             weights = weights.sum(keepdims=True)  # one node stands for all

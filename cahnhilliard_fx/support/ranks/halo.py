@@ -1,5 +1,7 @@
 """Values that one rank owns and others hold copies of."""
 
+from functools import cache
+
 from mpi4py import MPI
 
 import numpy as np
@@ -47,7 +49,7 @@ class Halo:
         return rows.astype(np.uint32)
 
     def update(self, values: np.ndarray) -> None:
-        """Copy each owner's row, of 4, 8 or 16 bytes, to its ghosts."""
+        """Copy each owner's row, of 4 bytes or a multiple of 8, to its ghosts."""
         if self.shared:
             work["halo_exchanges"] += 1
             ends = (_unit(values), values[: self.owned], values[self.owned :], MPI.REPLACE)
@@ -55,7 +57,7 @@ class Halo:
             self._forest.bcastEnd(*ends)
 
     def add(self, values: np.ndarray, operation: MPI.Op = MPI.SUM) -> None:
-        """Add the ghosts' rows, of one or two doubles, to their owners', or else combine them."""
+        """Add the ghosts' rows of doubles to their owners', or else combine them."""
         if self.shared:
             work["halo_exchanges"] += 1
             ends = (_unit(values), values[self.owned :], values[: self.owned], operation)
@@ -77,4 +79,9 @@ class Halo:
 
 
 def _unit(values: np.ndarray) -> MPI.Datatype:
-    return _UNITS[values.itemsize * (values.shape[1] if values.ndim == 2 else 1)]
+    return _of_bytes(values.itemsize * (values.shape[1] if values.ndim == 2 else 1))
+
+
+@cache
+def _of_bytes(count: int) -> MPI.Datatype:
+    return _UNITS[count] if count in _UNITS else MPI.DOUBLE.Create_contiguous(count // 8).Commit()

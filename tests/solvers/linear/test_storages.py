@@ -6,7 +6,7 @@ from driving import in_order
 from zoo import as_graph
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.solvers.linear.graph.level import FinestGraph
+from cahnhilliard_fx.solvers.linear.graph.scalar import FinestGraph
 from cahnhilliard_fx.solvers.linear.stencil.finest import FinestStencil
 from cahnhilliard_fx.support.work import work
 

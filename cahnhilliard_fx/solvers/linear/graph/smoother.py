@@ -1,20 +1,16 @@
 """Gauss-Seidel on each node's 2 x 2 block, in single precision.
 
 Rows are stored already multiplied by the inverse of their diagonal block, so that relaxing a node
-is x_i = load_i + sum_j B_ij x_j. They are stored in the order in which they are swept, which keeps
-neighbours apart so that none waits for the one before. Ghosts are brought up to date before each
-stage of a sweep. Arrays here are flat.
+is x_i = load_i + sum_j B_ij x_j. They are stored in the order in which they are swept. Ghosts are
+brought up to date before each stage of a sweep. Arrays here are flat.
 """
-
-from itertools import pairwise
-
-from mpi4py import MPI
 
 import numpy as np
 
 from cahnhilliard_fx.solvers.linear.blocks import TINY, convex, flushed, transfer_weight
 from cahnhilliard_fx.solvers.linear.graph.block_row import relax
-from cahnhilliard_fx.solvers.linear.graph.skeleton import Skeleton, adjacency
+from cahnhilliard_fx.solvers.linear.graph.ordering import Ordering
+from cahnhilliard_fx.solvers.linear.graph.skeleton import Skeleton
 from cahnhilliard_fx.solvers.linear.system import Nodal
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.access import in_lanes, store
@@ -24,37 +20,32 @@ from cahnhilliard_fx.support.compiling.jit import kernel, vectorised
 type Rows = tuple[Indices, Indices, Singles, Singles]
 
 _CHUNK = 1 << 14
-"""Nodes are reordered only within runs of this many, which stay in cache."""
+"""So many rows stay in cache."""
 
 
 class Smoother:
     """`stages` says in which part of a sweep each owned node is relaxed. Collective."""
 
     def __init__(self, skeleton: Skeleton, stages: Indices) -> None:
-        halo, edges, self._mass, stiffness = skeleton
+        halo, _, self._mass, stiffness = skeleton
         self._halo = halo
-        count = halo.comm.allreduce(int(stages.max(initial=0)), MPI.MAX) + 1
-        self._stages = list(pairwise([0, *np.bincount(stages, minlength=count).cumsum().tolist()]))
-        chunks = np.arange(halo.owned) // _CHUNK
-        order = np.lexsort((_colours(*adjacency(edges, halo.owned)[:2]), chunks, stages))
-        places = np.concatenate([np.argsort(order), np.arange(halo.owned, halo.size)])
-        places = places.astype(np.uint32)
-        starts, _, self._sources = adjacency(places[edges], halo.owned)
-        columns = edges.ravel()[self._sources ^ 1]
+        ordering = Ordering(skeleton, stages, _CHUNK)
+        self._stages = ordering.stages
+        self._sources = ordering.sources
+        self._order = ordering.nodes
+        columns = ordering.columns
         self._stiffness = stiffness.astype(np.float32)[self._sources >> 1]
-        self._order = order.astype(np.uint32)
         # Half of a grid's rows have no neighbour before them, and the rest none after.
-        rows = np.repeat(np.arange(halo.owned, dtype=np.uint32), np.diff(starts))
         self._waits, self._disturbed = (
-            np.bincount(rows[side(places[columns], rows)], minlength=halo.owned) > 0
-            for side in (np.less, np.greater)
+            np.bincount(ordering.rows[side], minlength=halo.owned) > 0
+            for side in (ordering.is_earlier, ~ordering.is_earlier)
         )
         self._diagonal, self._inverse = np.empty((2, 4 * halo.owned), np.float32)
         blocks = np.empty(4 * len(columns), np.float32)
         load = np.empty(2 * halo.owned, np.float32)
         self.transfer_weights = np.ones(halo.size, np.float32)
         """How far each node's x follows a smooth correction."""
-        self._rows: Rows = (starts, columns, blocks, load)
+        self._rows: Rows = (ordering.starts, columns, blocks, load)
 
     def fill(self, nodal: Nodal, conductance: Floats, drains: Singles) -> float:
         """Returns the most that any row's couplings exceed its storage by."""
@@ -92,19 +83,6 @@ class Smoother:
     def _share(self, x: Singles) -> None:
         if self._halo.shared:
             self._halo.update(x.view(np.float64))
-
-
-@kernel
-def _colours(starts: Indices, neighbours: Indices) -> Indices:
-    colours = np.zeros(len(starts) - 1, np.int64)
-    for i in range(len(colours)):
-        taken = 0
-        for j in neighbours[starts[i] : starts[i + 1]]:
-            if j < i:
-                taken |= 1 << colours[j]
-        while taken >> colours[i] & 1 and colours[i] < 60:
-            colours[i] += 1
-    return colours
 
 
 @vectorised

@@ -12,15 +12,13 @@ import numpy as np
 from cahnhilliard_fx.meshes.edges import ends_at
 from cahnhilliard_fx.physics.phase import Ends, freedom
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
-from cahnhilliard_fx.solvers.balance import MOST_SHED
+from cahnhilliard_fx.solvers.single.balance import MOST_SHED
 from cahnhilliard_fx.solvers.step import Solution
+from cahnhilliard_fx.stepping.aids import MOST_PASSES
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import inline, kernel, reduction
 from cahnhilliard_fx.support.ranks.parallel import reduce
-
-_MOST_PASSES = 20
-"""Turning down one node's inflow may overdraw the next, so a pass reaches one edge further."""
 
 
 class _Overshoots(NamedTuple):
@@ -52,9 +50,6 @@ class Limiter:
         self._slack = slack
 
     def limit(self, stage: Solution, change: Floats, duration: float, enough: float) -> float:
-        """`change` is the stage's rates kept up for `duration`. It is cut down to what may be had,
-        and the supply that is withheld is returned. The root mean square overshoot need not fall
-        under `enough`."""
         graph = self._graph
         transfers = None
         withheld = 0.0
@@ -62,7 +57,7 @@ class Limiter:
         if self._forcing.held:
             counted = counted.copy()
             self._forcing.held.exclude(counted)
-        for _ in range(_MOST_PASSES):
+        for _ in range(MOST_PASSES):
             over = self._overshoots(stage.phase, change, counted)
             if over.rms <= max(enough, self._slack):
                 break

@@ -7,13 +7,12 @@ import numpy as np
 
 from cahnhilliard_fx.physics.phase import shift
 from cahnhilliard_fx.schemes.forms import Forms
+from cahnhilliard_fx.solvers.newton.parts import NEAREST
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import larger, smaller
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
 
 _FREE, _SOFT, _HARD = range(3)
-_NEAREST = 0.02
-"""The share of its distance from a hard barrier that a node keeps, however large the update."""
 _LINEAR_SHARE = 0.5
 """Of that distance: a move up to this is taken as it is."""
 _DEEPEST = 100.0
@@ -73,7 +72,7 @@ def _move_most(pairs: Floats, change: Floats, kinds: tuple[int, int], epsilon: f
 
         new_p, new_q = shift(p, q, change[i])
         if is_bold & (ahead == _HARD):
-            near = larger(room - abs(change[i]), _NEAREST * room)
+            near = larger(room - abs(change[i]), NEAREST * room)
             new_p = near if falls else 1.0 - near
             new_q = 1.0 - near if falls else near
         pairs[2 * i] = p if left else new_p
@@ -160,7 +159,7 @@ def _move_softly(
                 phase[i, 0], phase[i, 1] = shift(p, q, change[i])
                 continue
             if kind == _HARD:
-                near = max(near - fall, _NEAREST * near)
+                near = max(near - fall, NEAREST * near)
             else:
                 near = _approach(near, -fall, epsilon)
         phase[i, 0], phase[i, 1] = (near, 1.0 - near) if lower else (1.0 - near, near)

@@ -1,18 +1,17 @@
 """The edge equations, linearised in s and nu together."""
 
-from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
 
 from cahnhilliard_fx.meshes.edges import ends_at
 from cahnhilliard_fx.meshes.sums import summed_at_ends
-from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
 from cahnhilliard_fx.schemes.forcing.terms.term import Drains
 from cahnhilliard_fx.solvers.linear.system import Nodal, System
-from cahnhilliard_fx.solvers.newton.residual import Residual
+from cahnhilliard_fx.solvers.newton.parts import Derivatives
 from cahnhilliard_fx.solvers.penalties import SINGLE_PENALTY, RowSizes, penalise
-from cahnhilliard_fx.solvers.step import Step, storage
+from cahnhilliard_fx.solvers.single.residual import Residual
+from cahnhilliard_fx.solvers.step import storage
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import kernel
@@ -29,33 +28,12 @@ _MOST_FILLING = 0.9
 """Times the root of the diagonal: the net filling that a node's row can bear."""
 
 
-class Derivatives(Enum):
-    """How much of the mobility's derivative a Jacobian has."""
-
-    DRAINING = auto()
-    """The mobility of an edge is frozen at the end that the edge fills. What is left drains the
-    nodes, and makes an M-matrix."""
-    DAMPED = auto()
-    """All of it, but at the nodes where it could send Newton's step the wrong way."""
-    EXACT = auto()
-
-    @property
-    def least_drain(self) -> float:
-        return 0.0 if self is Derivatives.DRAINING else -np.inf
-
-
 class Jacobian:
     """The conductances are no less than `least`."""
 
-    def __init__(
-        self,
-        equations: EdgeEquations,
-        step: Step,
-        at: Residual,
-        derivatives: Derivatives,
-        least: Floats | None = None,
-    ) -> None:
-        self._equations = equations
+    def __init__(self, at: Residual, derivatives: Derivatives, least: Floats | None = None) -> None:
+        step = at.step
+        self._equations = equations = at.equations
         self._units = units = equations.units
         self._graph = graph = equations.graph
         self._rate = step.dt * equations.equation.diffusivity / units.mass

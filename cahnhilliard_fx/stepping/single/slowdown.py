@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
+from cahnhilliard_fx.physics.cautions import slowed_by_splitting
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.phase import two_sided
-
-_NOTABLE = 2.0
 
 
 def slowdown_warning(
@@ -26,11 +25,4 @@ def slowdown_warning(
     if not exact[k] > 1e-9:
         return None
     split = math.log1p(exact[k] / (1.0 + speed[k] * (convex[k] - 0.5 * whole[k])))
-    if exact[k] < _NOTABLE * split:
-        return None
-    return (
-        f"time.dt = {dt:g} is too large for fixed steps, which split the potential: the fastest "
-        f"wave will grow {exact[k] / split:.3g} times too slowly, and the pattern may seem frozen. "
-        "Add the line  tolerance = 1e-2  under [time] (in Python, to Simulation) for adaptive "
-        "steps."
-    )
+    return slowed_by_splitting(dt, exact[k], split)

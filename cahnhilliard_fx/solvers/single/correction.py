@@ -1,43 +1,38 @@
-"""One Newton correction: solving for it, and applying it."""
+"""One Newton correction of one field: solving for it, and applying it."""
 
 import math
-from collections.abc import Hashable
-from typing import NamedTuple
 
 from cahnhilliard_fx.physics.phase import freedoms
+from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
 from cahnhilliard_fx.schemes.forcing.overflow import Overflow
-from cahnhilliard_fx.schemes.problem import Problem
-from cahnhilliard_fx.solvers.linear.solver import LinearSolver
-from cahnhilliard_fx.solvers.newton.jacobian import Jacobian
-from cahnhilliard_fx.solvers.newton.residual import Residual
-from cahnhilliard_fx.solvers.update import Barriers
+from cahnhilliard_fx.schemes.single import SingleField
+from cahnhilliard_fx.solvers.newton.parts import (
+    LARGEST_UPDATE,
+    Allowance,
+    Corrector,
+    Derivatives,
+    Iterate,
+    Update,
+)
+from cahnhilliard_fx.solvers.single.jacobian import Jacobian
+from cahnhilliard_fx.solvers.single.residual import Residual
+from cahnhilliard_fx.solvers.single.update import Barriers
+from cahnhilliard_fx.solvers.step import Step
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import running_max
-from cahnhilliard_fx.support.compiling.jit import kernel, reduction
+from cahnhilliard_fx.support.compiling.jit import reduction
+from cahnhilliard_fx.support.compiling.linear import add_multiple
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
-_LARGEST = 0.5
-"""No node's s moves by more at once."""
 _POLISHING_SWEEPS = 2
 """The rows that they serve are all but diagonal, so each gains several digits."""
 
 
-class Update(NamedTuple):
-    """What Newton asked for, in s, before any of it was held back."""
-
-    rms: float
-    largest: float
-    linear_error: float
-    """That of the linear solve, relative, as far as it is known."""
-    overflow: Overflow | None
-
-
-class Corrector:
-    """It keeps one Jacobian, and the linear solver's work on it."""
-
+class SingleCorrector(Corrector):
     jacobian: Jacobian
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SingleField) -> None:
+        super().__init__(problem.graph)
         self._graph = problem.graph
         self._held = problem.forcing.held
         self._ends = problem.equation.ends
@@ -45,26 +40,28 @@ class Corrector:
         self._overflow = problem.overflow
         self._entropic = problem.equations.entropic
         self.units = problem.equations.units
-        self.barriers = Barriers(problem.forms)
-        self.linear = LinearSolver(problem.graph)
-        self.serves: Hashable = None
-        """What its maker said that the Jacobian may be used again for."""
+        self._barriers = Barriers(problem.forms)
+        self.has_soft_barriers = self._barriers.soft
 
-    def use(
-        self, jacobian: Jacobian, serves: Hashable = None, keep_coarse_levels: bool = False
-    ) -> None:
-        self.jacobian = jacobian
-        self.serves = serves
-        self.linear.use(jacobian.system, keep_coarse_levels)
+    def residual(
+        self,
+        equations: EdgeEquations,
+        step: Step,
+        at: Iterate,
+        allowance: Allowance,
+        then: Derivatives | None,
+    ) -> Residual:
+        return Residual(equations, step, at, allowance, then.least_drain if then else None)
 
-    def release(self) -> None:
-        """Let go of the Jacobian, so that its memory can serve the next."""
-        vars(self).pop("jacobian", None)
-        self.serves = None
-        self.linear.release()
+    def linearised(
+        self, at: Residual, derivatives: Derivatives, least: Floats | None = None
+    ) -> Jacobian:
+        return Jacobian(at, derivatives, least)
 
-    def correct(self, at: Residual, rtol: float, patient: bool, epsilon: float) -> Update | None:
-        """Changes the residual's phase and nu in place. None if the linear solve fails."""
+    def overflow(self, phase: Floats) -> Overflow | None:
+        return self._overflow(phase)
+
+    def correct(self, at: Residual, rtol: float, patient: bool) -> Update | None:
         graph = self._graph
         units = self.units
         size = at.norm or 1.0
@@ -84,11 +81,11 @@ class Corrector:
         if not math.isfinite(squares):
             return None
         overflow = self._overflow(at.phase, ds)
-        if largest > _LARGEST:
-            direction *= _LARGEST / largest
-        _add_multiple(units.nu, dnu, at.nu)
+        if largest > LARGEST_UPDATE:
+            direction *= LARGEST_UPDATE / largest
+        add_multiple(units.nu, dnu, at.nu)
         flows = self.jacobian.flows_at if self._entropic else None
-        self.barriers.move(at.phase, ds, flows, epsilon)
+        self._barriers.move(at.phase, ds, flows, at.equations.epsilon)
         return Update(math.sqrt(squares / graph.volume), largest, self.linear.error, overflow)
 
     def _level(self, at: Residual) -> None:
@@ -127,12 +124,6 @@ class Corrector:
             for _ in range(_POLISHING_SWEEPS):
                 product = self.linear.times(direction)[0]
                 direction[0] -= weights * (rows + product / mass)
-
-
-@kernel
-def _add_multiple(factor: float, terms: Floats, sums: Floats) -> None:
-    for i in range(len(terms)):
-        sums[i] += factor * terms[i]
 
 
 @reduction

@@ -1,4 +1,4 @@
-"""Finding every formula in t of a problem, and scaling each to its effect on s."""
+"""Finding every formula in t of one field, and scaling each to its effect on s."""
 
 import math
 from collections.abc import Iterator
@@ -10,12 +10,9 @@ from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.calculus import derivatives
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.formulas.tree import PHI, Node, P
-from cahnhilliard_fx.schemes.problem import Problem
-from cahnhilliard_fx.stepping.drives.drive import Drive, Site
+from cahnhilliard_fx.schemes.single import SingleField
+from cahnhilliard_fx.stepping.drives.drive import CLEARANCE, Drive, Site
 from cahnhilliard_fx.support.ranks.parallel import reduce
-
-_CLEARANCE = 1e-3
-"""From a singular end. Nearer, a logarithm's curvature would dwarf that of every other node."""
 
 
 class _Term(NamedTuple):
@@ -27,17 +24,17 @@ class _Term(NamedTuple):
     site: Site
 
 
-def drives_of(problem: Problem) -> list[Drive]:
+def drives_of(problem: SingleField) -> list[Drive]:
     """Collective."""
     inputs = problem.equation.inputs.values
     return [
-        Drive(key, root * tree.number(effect), inputs, site, is_rate)
+        Drive(key, root * tree.number(effect), inputs, site, is_rate, [P])
         for key, root, effect, is_rate, site in (*_in_the_bulk(problem), *_on_walls(problem))
         if "t" in tree.names(root)
     ]
 
 
-def _in_the_bulk(problem: Problem) -> Iterator[_Term]:
+def _in_the_bulk(problem: SingleField) -> Iterator[_Term]:
     """A derivative in s is followed too, since it decides whether a faint pattern grows."""
     equation = problem.equation
     graph = problem.graph
@@ -60,7 +57,7 @@ def _in_the_bulk(problem: Problem) -> Iterator[_Term]:
         fastest = equation.mobility_scale * equation.kappa / cell**4
         yield _Term(mobility.key, in_s(mobility), fastest, True, site)
     if potential := timed.get("potential"):
-        clear = _whole_mesh(problem, np.where(equation.density.singular, _CLEARANCE, margins))
+        clear = _whole_mesh(problem, np.where(equation.density.singular, CLEARANCE, margins))
         for root in derivatives(in_s(potential))[1:]:
             yield _Term(potential.key, root, 1.0 / _stiffness(problem), False, clear)
     for key, formula in timed.items():
@@ -68,7 +65,7 @@ def _in_the_bulk(problem: Problem) -> Iterator[_Term]:
             yield _Term(formula.key, formula.root, 1.0 / cell, True, site)
 
 
-def _on_walls(problem: Problem) -> Iterator[_Term]:
+def _on_walls(problem: SingleField) -> Iterator[_Term]:
     graph = problem.graph
     span = problem.equation.wells.span
     for wall in problem.forcing.walls:
@@ -90,13 +87,13 @@ def _on_walls(problem: Problem) -> Iterator[_Term]:
             yield _Term(formula.key, formula.root, effects[key], key == "flux", site)
 
 
-def _whole_mesh(problem: Problem, margins: np.ndarray) -> Site:
+def _whole_mesh(problem: SingleField, margins: np.ndarray) -> Site:
     graph = problem.graph
     weights = graph.mass[: graph.owned] / graph.volume
     return Site(np.arange(graph.owned), weights, (margins[0], 1.0 - margins[1]))
 
 
-def _stiffness(problem: Problem) -> float:
+def _stiffness(problem: SingleField) -> float:
     """About how much nu changes with s, in the longest wave."""
     graph = problem.graph
     side = graph.volume ** (1.0 / graph.space.mesh.topology.dim)

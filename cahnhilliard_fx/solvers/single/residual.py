@@ -1,8 +1,7 @@
-"""The edge equations at one iterate."""
+"""One field's edge equations at one iterate."""
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from cahnhilliard_fx.meshes.sums import laplacian
 from cahnhilliard_fx.physics.phase import difference
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
 from cahnhilliard_fx.schemes.mobility.rule import Conduction
+from cahnhilliard_fx.solvers.newton.parts import Allowance, Iterate
 from cahnhilliard_fx.solvers.step import Step
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import running_max, smaller
@@ -19,19 +19,9 @@ from cahnhilliard_fx.support.ranks.parallel import reduce
 _ULP = float(np.finfo(np.float64).eps)
 
 
-class Allowance(NamedTuple):
-    """A row may be `absolute` at most, and `relative` times its node's distance from a pure phase,
-    with `nearest` added to that distance."""
-
-    absolute: float
-    relative: float
-    nearest: float
-
-
 class Residual:
     """`right_side` is that of Newton's linear system.
 
-    If `nu_from_phase`, nu comes from its own equation, and `nu` serves only where a wall holds s.
     Given a `least_drain`, the pass over the edges also finds the drains, for a Jacobian.
     """
 
@@ -39,16 +29,15 @@ class Residual:
         self,
         equations: EdgeEquations,
         step: Step,
-        phase: Floats,
-        nu: Floats,
-        nu_from_phase: bool,
+        at: Iterate,
         allowance: Allowance,
         least_drain: float | None = None,
     ) -> None:
         graph = equations.graph
         forcing = equations.forcing
-        self._equations = equations
-        self._step = step
+        phase, nu, nu_from_phase = at
+        self.equations = equations
+        self.step = step
         self.allowance = allowance
         self.phase = phase
         units = equations.units
@@ -72,18 +61,18 @@ class Residual:
     @cached_property
     def rows(self) -> Floats:
         """The equation for s, in units of s."""
-        return -self.right_side[0] / self._equations.units.owned_masses
+        return -self.right_side[0] / self.equations.units.owned_masses
 
     @property
     def lag(self) -> Floats:
         """How far nu falls short of what its own equation gives."""
-        units = self._equations.units
+        units = self.equations.units
         return units.nu * self.right_side[1] / units.owned_masses
 
     @cached_property
     def worst(self) -> float:
         """The largest row over its allowance. Collective."""
-        equations = self._equations
+        equations = self.equations
         worst = _worst(self.rows, *self._scales())
         if self.has_lag:
             slip = equations.units.nu * _slip(
@@ -102,26 +91,26 @@ class Residual:
 
     def worst_beyond_round_off(self) -> float:
         beyond = np.maximum(np.abs(self.rows) - self._round_off(), 0.0)
-        return reduce(self._equations.graph.comm, maxima=[_worst(beyond, *self._scales())])[0]
+        return reduce(self.equations.graph.comm, maxima=[_worst(beyond, *self._scales())])[0]
 
     def excess(self, diagonal: Floats | None) -> Floats:
         """`rows`, with the other equation's at a reservoir: over `diagonal`, the excess of s."""
-        nodes = self._equations.forcing.held.nu.owned
+        nodes = self.equations.forcing.held.nu.owned
         if self.has_lag and diagonal is not None and len(nodes):
-            self.rows[nodes] = diagonal[nodes] * self.lag[nodes] / self._equations.response[nodes]
+            self.rows[nodes] = diagonal[nodes] * self.lag[nodes] / self.equations.response[nodes]
         return self.rows
 
     def _conduct(self, least_drain: float | None) -> Conduction:
-        equations = self._equations
+        equations = self.equations
         units = equations.units
-        scale = self._step.dt * equations.equation.diffusivity * units.nu / units.mass
+        scale = self.step.dt * equations.equation.diffusivity * units.nu / units.mass
         return equations.conduct(self.phase, self.nu, scale, units.nu, least_drain)
 
     def _potentials(self, nu: Floats, nu_from_phase: bool) -> tuple[Floats, Floats | None]:
         """The nu to use, and what its own equation gives at the owned nodes, if that may differ."""
-        graph = self._equations.graph
-        held = self._equations.forcing.held
-        wanted = self._equations.nu(self.phase, self._step.lagged)
+        graph = self.equations.graph
+        held = self.equations.forcing.held
+        wanted = self.equations.nu(self.phase, self.step.lagged)
         if held:
             wanted[held.phase.owned] = nu[held.phase.owned]
             nu = wanted.copy() if nu_from_phase else nu
@@ -133,18 +122,18 @@ class Residual:
         return nu, wanted[: graph.owned]
 
     def _scales(self) -> tuple[Floats, Floats, float, float, float]:
-        return self.phase.ravel(), self._step.base.ravel(), *self.allowance
+        return self.phase.ravel(), self.step.base.ravel(), *self.allowance
 
     def _round_off(self) -> Floats:
         """What rounding s and nu to doubles leaves in each row."""
-        equations = self._equations
-        graph = self._equations.graph
+        equations = self.equations
+        graph = self.equations.graph
         noise = np.abs(self.nu) + 2.0 * equations.response
         sizes = np.abs(self._conduction.conductance)
         # The sum over a node's edges of their sizes, times the noise at both their ends.
         terms = 2.0 * noise * graph.sum_at_nodes(sizes) - laplacian(graph.packed, sizes, noise)
         gross = equations.units.mass / equations.units.nu * terms[: graph.owned]
-        gross += self._step.dt * equations.forcing.turnover(self.phase)
+        gross += self.step.dt * equations.forcing.turnover(self.phase)
         return 4 * _ULP * gross / graph.mass[: graph.owned]
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.physics.phase import Ends, difference, freedom, shift
 from cahnhilliard_fx.schemes.forcing.forcing import Forcing
+from cahnhilliard_fx.solvers.newton.parts import Balance
 from cahnhilliard_fx.solvers.step import Step, storage
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import running_max
@@ -20,13 +21,6 @@ a domain whose walls take just what they give."""
 _ULP = 1e-16
 MOST_SHED = 0.5
 """Of the capacity, at once. That keeps every node within the ends."""
-
-
-class Balance(NamedTuple):
-    holds: bool
-    """Whether the iterate has the step's mass."""
-    change: float
-    """The most that any s has moved in the step."""
 
 
 class _Totals(NamedTuple):

@@ -1,0 +1,123 @@
+"""Formulas in several fields, at the nodes."""
+
+from collections.abc import Sequence
+
+from mpi4py import MPI
+
+import numpy as np
+
+from cahnhilliard_fx.physics.formulas import tree
+from cahnhilliard_fx.physics.formulas.calculus import derivative
+from cahnhilliard_fx.physics.formulas.spread import extreme_columns
+from cahnhilliard_fx.physics.formulas.tape import Tape
+from cahnhilliard_fx.physics.formulas.tree import ZERO, Node
+from cahnhilliard_fx.physics.inputs import Inputs
+from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
+from cahnhilliard_fx.support.compiling.jit import vectorised
+from cahnhilliard_fx.support.compiling.vectors import width_of
+from cahnhilliard_fx.support.errors import InputError
+
+
+class Environment:
+    """The parts of some formulas that vary with position, time or a user's field, but with none of
+    the `fields`. `roots` has them by name, and `table` their values, as in `Coefficients`."""
+
+    def __init__(
+        self, key: str, given: Sequence[Node], fields: Sequence[Node], inputs: Inputs
+    ) -> None:
+        self.key = key
+        self.fields = fields
+        self._inputs = inputs
+        given = [tree.with_numbers(root, inputs.numbers()) for root in given]
+        self.uses = frozenset().union(*map(tree.names, given)) & inputs.varying
+        parts: list[Node] = []
+        for root in given:
+            moving = tree.dependents(root, fields)
+            if jumps := {node.op for node in moving} & {"floor", "ceil", "%"}:
+                raise InputError(
+                    f"{key} applies {min(jumps)} to a field, and so jumps: use a smooth function."
+                )
+            varying = tree.dependents(root, map(tree.name, self.uses)) - moving
+            beside = [arg for node in tree.walk([root]) if node in moving for arg in node.args]
+            parts += [node for node in (root, *beside) if node in varying]
+        self.parts = {f"[{key} {k}]": part for k, part in enumerate(dict.fromkeys(parts))}
+        named = {part: tree.name(name) for name, part in self.parts.items()}
+        self.roots = [tree.substitute(root, named) for root in given]
+        self.table = np.zeros((0, 1))
+        self.extremes = self.table
+        """The columns in which a part is least or greatest, the same on every rank."""
+
+    def refresh(self, comm: MPI.Comm) -> bool:
+        """Follow the inputs, and say whether `extremes` has changed. Collective."""
+        if not self.parts:
+            return False
+        rows = [tree.evaluate(part, self._inputs.values) for part in self.parts.values()]
+        self._inputs.update(dict(zip(self.parts, rows, strict=True)))
+        self.table = np.array(np.broadcast_arrays(*map(np.atleast_1d, rows)))
+        # A part may be undefined where a conditional passes it over. It then counts for nothing.
+        finite = np.where(np.isfinite(self.table), self.table, 0.0)
+        before = self.extremes
+        self.extremes = extreme_columns(np.hstack(comm.allgather(extreme_columns(finite))))
+        return not np.array_equal(before, self.extremes)
+
+    def when(self) -> str:
+        return f" at t = {self._inputs.values['t']:.6g}" if "t" in self.uses else ""
+
+    def in_inputs(self, root: Node) -> Node:
+        """With the parts written out again."""
+        return tree.substitute(root, {tree.name(name): part for name, part in self.parts.items()})
+
+
+class Evaluator:
+    """Evaluates `roots` at the nodes. They come in vectors, with an entry for each field."""
+
+    def __init__(self, around: Environment, roots: Sequence[Sequence[Node]]) -> None:
+        self._around = around
+        self._shape = (len(roots), width_of(len(around.fields)))
+        padding = [ZERO] * (self._shape[1] - len(around.fields))
+        entries = [root for vector in roots for root in (*vector, *padding)]
+        distinct = list(dict.fromkeys(entries))
+        self._tape = Tape(distinct, list(around.parts), around.fields)
+        self._places = np.array([distinct.index(root) for root in entries], np.uint32)
+
+    def __call__(self, phase: Floats, table: Floats | None = None) -> Floats:
+        """Indexed by node, vector and field."""
+        out = np.empty((len(phase), *self._shape))
+        self._fill(phase, table, np.ones(len(phase)), out)
+        return out
+
+    def weighted(self, phase: Floats, weights: Floats) -> Singles:
+        """The same, times a weight at each node."""
+        out = np.empty((len(phase), *self._shape), np.float32)
+        self._fill(phase, None, weights, out)
+        return out
+
+    def at_extremes(self, points: Floats) -> Floats:
+        """Indexed first by the column of the extremes."""
+        columns = self._around.extremes.T
+        return np.array([self(points, column[:, None].copy()) for column in columns])
+
+    def _fill(self, phase: Floats, table: Floats | None, weights: Floats, out: np.ndarray) -> None:
+        rows = self._tape(phase, self._around.table if table is None else table)
+        _interleave(rows, self._places, weights, out.reshape(len(phase), len(self._places)))
+
+
+def gradient(root: Node, fields: Sequence[Node]) -> list[Node]:
+    return [derivative(root, field) for field in fields]
+
+
+def jacobian(vector: Sequence[Node], fields: Sequence[Node]) -> list[list[Node]]:
+    """By columns: the first index is that of the field which changes."""
+    return [[derivative(root, field) for root in vector] for field in fields]
+
+
+def hessian(slopes: Sequence[Node], fields: Sequence[Node]) -> list[list[Node]]:
+    count = range(len(fields))
+    return [[derivative(slopes[min(i, j)], fields[max(i, j)]) for j in count] for i in count]
+
+
+@vectorised
+def _interleave(rows: Floats, places: Indices, weights: Floats, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        for k in range(len(places)):
+            out[i, k] = weights[i] * rows[places[k], i]

@@ -1,0 +1,128 @@
+"""Changing the components' masses a little, while every node keeps its sum and its bounds.
+
+Each component makes a bid t, and at each node a gains  a b (t_a - t_b)  from each partner b. So a
+pure phase is spared, and an absent component stays absent. The masses are linear in the bids.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
+from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.compiling.elementary import larger, smaller
+from cahnhilliard_fx.support.compiling.jit import inline, vectorised
+from cahnhilliard_fx.support.compiling.lanes import filled, where
+from cahnhilliard_fx.support.compiling.vectors import (
+    Size,
+    add,
+    column,
+    lane,
+    put,
+    times,
+    total,
+    vector,
+)
+
+MOST_TRADED = 0.5
+"""The greatest difference between two bids. No fraction then falls by more than half."""
+_SINGULAR = 1e-12
+"""A smaller singular value of the scaled capacities belongs to a sum that no trade changes."""
+
+
+class Trades:
+    """Arrays over the components are not padded here. Sums are this rank's own."""
+
+    def __init__(self, equations: CoupledEquations) -> None:
+        mixture = equations.mixture
+        self._equations = equations
+        self._mass = equations.graph.mass[: equations.graph.owned]
+        partners = mixture.mobilities > 0.0
+        if mixture.reactions:
+            partners |= np.outer(mixture.reactions.involved, mixture.reactions.involved)
+        self._partners = partners * (1.0 - np.eye(equations.count))
+        # What stands for the factor a: itself, or with a constant mobility more, or else 1.
+        least = np.where(mixture.confined, equations.epsilon * (not mixture.degenerate), 1.0)
+        self._stakes = equations.padded(np.array([mixture.confined, least]))
+
+    def capacities(self, phase: Floats) -> Floats:
+        """The matrix by which the bids change the masses."""
+        equations = self._equations
+        products = np.zeros((equations.count, equations.width))
+        _add_products(equations.size, self._mass, self._stakes, phase, products)
+        pairs = products[:, : equations.count] * self._partners
+        return np.diag(pairs.sum(axis=1)) - pairs
+
+    def effects(self, phase: Floats, slopes: Floats) -> Floats:
+        """That by which they change the integral of a vector, whose Jacobians are the `slopes`."""
+        equations = self._equations
+        effects = np.zeros((equations.count, equations.width))
+        partners = equations.padded(self._partners)
+        _add_effects(equations.size, self._mass, self._stakes, partners, phase, slopes, effects)
+        return effects[:, : equations.count].T
+
+    def bids(self, capacities: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+        """Those that come nearest to gaining the `wanted` masses, and what is then still wanted."""
+        roots = np.sqrt(np.abs(np.diag(capacities)))
+        scales = np.divide(1.0, roots, out=np.zeros_like(roots), where=roots > 0.0)
+        scaled = scales[:, None] * capacities * scales
+        if not np.isfinite(scaled.sum() + wanted.sum()):
+            return np.zeros_like(wanted), np.full_like(wanted, np.inf)
+        bids = scales * np.linalg.lstsq(scaled, scales * wanted, rcond=_SINGULAR)[0]
+        return bids, wanted - capacities @ bids
+
+    def make(self, phase: Floats, bids: Floats) -> Floats:
+        """At the owned nodes. Returns the masses that were gained, after rounding."""
+        equations = self._equations
+        gained = np.zeros(equations.width)
+        if bids.any():
+            offers = equations.padded(self._partners * (bids - bids[:, None]))
+            _trade(equations.size, self._mass, self._stakes, offers, phase, gained)
+        return gained[: equations.count]
+
+
+@inline
+def _stake(size: Size, stakes: Floats, values: Any) -> Any:
+    return vector(size, stakes, 0) * larger(values, 0.0) + vector(size, stakes, 1)
+
+
+@vectorised
+def _add_products(size: Size, mass: Floats, stakes: Floats, phase: Floats, out: Floats) -> None:
+    for i in range(len(mass)):
+        stake = _stake(size, stakes, vector(size, phase, i))
+        for b in range(len(size)):
+            add(size, out, b, mass[i] * lane(stake, b) * stake)
+
+
+@vectorised
+def _add_effects(
+    size: Size,
+    mass: Floats,
+    stakes: Floats,
+    partners: Floats,
+    phase: Floats,
+    slopes: Floats,
+    out: Floats,
+) -> None:
+    for i in range(len(mass)):
+        stake = _stake(size, stakes, vector(size, phase, i))
+        for b in range(len(size)):
+            lost = mass[i] * lane(stake, b) * stake * vector(size, partners, b)
+            gain = total(size, lost) * column(size, slopes, i, b)
+            add(size, out, b, gain - times(size, slopes, i, lost))
+
+
+@vectorised
+def _trade(
+    size: Size, mass: Floats, stakes: Floats, offers: Floats, phase: Floats, gained: Floats
+) -> None:
+    sums = filled(vector(size, gained, 0), 0.0)
+    for i in range(len(mass)):
+        before = vector(size, phase, i)
+        stake = _stake(size, stakes, before)
+        after = before + stake * times(size, offers, 0, stake)
+        # A fraction that is bounded exactly may not pass 1 by rounding.
+        after = where(vector(size, stakes, 1) > 0.0, after, smaller(after, 1.0))
+        put(size, phase, i, after)
+        sums += mass[i] * (after - before)
+    put(size, gained, 0, sums)

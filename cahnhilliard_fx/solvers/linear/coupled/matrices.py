@@ -1,0 +1,113 @@
+"""Small dense matrices inside a kernel. `work` holds two, laid out as in `vectors`."""
+
+from typing import Any
+
+from cahnhilliard_fx.support.arrays import Singles
+from cahnhilliard_fx.support.compiling.jit import inline
+from cahnhilliard_fx.support.compiling.lanes import filled, where
+from cahnhilliard_fx.support.compiling.vectors import (
+    Size,
+    column,
+    greatest,
+    lane,
+    lane_numbers,
+    put_column,
+    total,
+    with_lane,
+)
+
+_PIVOT_SHARE = 0.1
+"""A diagonal entry with this share of its row's largest serves as the pivot."""
+_BISECTIONS = 4
+
+
+@inline
+def place_of_greatest(size: Size, lanes: Any) -> int:
+    place = 0
+    most = lane(lanes, 0)
+    for k in range(1, len(size)):
+        place = k if lane(lanes, k) > most else place
+        most = lane(lanes, k) if lane(lanes, k) > most else most
+    return place
+
+
+@inline
+def is_lane(like: Any, k: int) -> Any:
+    return abs(lane_numbers(like) - k) < 0.5
+
+
+@inline
+def invert(size: Size, work: Singles) -> None:
+    """The first matrix is destroyed, and the second becomes its inverse. This is Gauss-Jordan
+    elimination on the columns, so a row that has only its diagonal stays so to the last bit."""
+    for k in range(len(size)):
+        put_column(size, work, 1, k, with_lane(filled(column(size, work, 0, 0), 0.0), k, 1.0))
+    for p in range(len(size)):
+        for k in range(p + 1, len(size)):
+            if abs(work[0, p, p]) < _PIVOT_SHARE * abs(work[0, k, p]):
+                for at in range(2):
+                    other = column(size, work, at, k)
+                    put_column(size, work, at, k, column(size, work, at, p))
+                    put_column(size, work, at, p, other)
+        pivot = work[0, p, p]
+        left = column(size, work, 0, p) / pivot
+        right = column(size, work, 1, p) / pivot
+        for k in range(len(size)):
+            factor = work[0, k, p]
+            put_column(
+                size, work, 0, k, left if k == p else column(size, work, 0, k) - factor * left
+            )
+            put_column(
+                size, work, 1, k, right if k == p else column(size, work, 1, k) - factor * right
+            )
+
+
+@inline
+def shift_to_convex(size: Size, work: Singles, plentiful: int) -> float:
+    """About the least multiple of the identity that makes the first matrix, which is symmetric,
+    semi-definite for the changes that sum to 0. Both matrices are destroyed."""
+    # Each such change trades one component for the plentiful one.
+    reference = column(size, work, 0, plentiful)
+    corner = work[0, plentiful, plentiful]
+    is_traded = (lane_numbers(reference) < len(size)) & (
+        abs(lane_numbers(reference) - plentiful) > 0.5
+    )
+    enough = filled(reference, 0.0)
+    for k in range(len(size)):
+        traded = column(size, work, 0, k) - reference - (lane(reference, k) - corner)
+        traded = where(is_traded, traded, 0.0)
+        put_column(size, work, 0, k, traded)
+        # By Gershgorin's theorem.
+        enough = with_lane(
+            enough, k, total(size, abs(traded)) - abs(lane(traded, k)) - lane(traded, k)
+        )
+    high = greatest(size, enough)
+    if not high > 0.0 or _is_definite(size, work, is_traded, plentiful, 0.0):
+        return 0.0
+    low = 0.0
+    for _ in range(_BISECTIONS):
+        middle = 0.5 * (low + high)
+        if _is_definite(size, work, is_traded, plentiful, middle):
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+@inline
+def _is_definite(size: Size, work: Singles, is_traded: Any, plentiful: int, shift: float) -> bool:
+    """By Cholesky's elimination. In terms of the trades, the identity is 1 + delta."""
+    shifts = where(is_traded, filled(column(size, work, 0, 0), shift), 0.0)
+    for k in range(len(size)):
+        shifted = column(size, work, 0, k) + with_lane(shifts, k, 2.0 * shift)
+        put_column(size, work, 1, k, shifted)
+    for p in range(len(size)):
+        if p == plentiful:
+            continue
+        pivot = work[1, p, p]
+        if not pivot > 0.0:
+            return False
+        scaled = column(size, work, 1, p) / pivot
+        for k in range(p + 1, len(size)):
+            put_column(size, work, 1, k, column(size, work, 1, k) - work[1, k, p] * scaled)
+    return True

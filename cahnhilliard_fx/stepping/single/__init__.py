@@ -1,0 +1,1 @@
+"""What the step control needs to know of one field."""

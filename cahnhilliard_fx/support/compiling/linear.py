@@ -1,0 +1,25 @@
+"""Linear combinations of contiguous arrays, in one pass where NumPy would take three."""
+
+import numpy as np
+
+from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.compiling.jit import kernel
+
+
+@kernel
+def blend(share: float, values: Floats, other_share: float, others: Floats) -> Floats:
+    first = values.ravel()
+    second = others.ravel()
+    out = np.empty(len(first))
+    for i in range(len(out)):
+        out[i] = share * first[i] + other_share * second[i]
+    return out.reshape(values.shape)
+
+
+@kernel
+def add_multiple(factor: float, terms: Floats, sums: Floats) -> None:
+    """To as many of the `sums` as there are `terms`."""
+    given = terms.ravel()
+    out = sums.ravel()
+    for i in range(len(given)):
+        out[i] += factor * given[i]
