@@ -25,7 +25,7 @@ _MOBILITIES = {
 }
 _LOOK_EVERY = 16
 """Steps between looks at the range of phi."""
-_RAMP = (1 / 64, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)
+RAMP = (1 / 64, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)
 """The first step is taken in these parts. The shortest waves of the noise die away in far less than
 a step, and would otherwise leave an error that only tiny steps remove."""
 
@@ -33,7 +33,7 @@ a step, and would otherwise leave an error that only tiny steps remove."""
 def prepare(box: Box) -> Run:
     steps = math.ceil(box.until / box.dt)
     dt = box.until / steps
-    ramp = [_weights(box, share * dt) for share in _RAMP]
+    ramp = [_weights(box, share * dt) for share in RAMP]
     weights = _weights(box, dt)
     phi, rate = box.noise(), _rate(box)
     rate(phi)
@@ -45,13 +45,13 @@ def prepare(box: Box) -> Run:
         first, second, linear = weights
         spectrum = fft.rfftn(rate(phi))
         if in_stages:
-            _step(spectrum.ravel(), expected.ravel(), first, None, linear)
-            phi += _inverse(spectrum, phi.shape)
+            step(spectrum.ravel(), expected.ravel(), first, None, linear)
+            phi += inverse(spectrum, phi.shape)
             spectrum = fft.rfftn(rate(phi))
-            _step(spectrum.ravel(), expected.ravel(), None, second, linear)
+            step(spectrum.ravel(), expected.ravel(), None, second, linear)
         else:
-            _step(spectrum.ravel(), expected.ravel(), first, second, linear)
-        phi += _inverse(spectrum, phi.shape)
+            step(spectrum.ravel(), expected.ravel(), first, second, linear)
+        phi += inverse(spectrum, phi.shape)
 
     def advance() -> None:
         nonlocal done
@@ -81,14 +81,14 @@ def _weights(box: Box, dt: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return dt * (1 + z * second), dt * second, z / dt
 
 
-def _inverse(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def inverse(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """irfftn, without its copy of the spectrum."""
     partial = fft.ifftn(spectrum, axes=range(len(shape) - 1), overwrite_x=True)
     return fft.irfft(partial, shape[-1], overwrite_x=True)
 
 
 @_compiled
-def _step(
+def step(
     rate: np.ndarray,
     expected: np.ndarray,
     first: np.ndarray | None,

@@ -14,7 +14,7 @@ from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.physics.coupled import tables
 from cahnhilliard_fx.physics.coupled.equation import Mixture
 from cahnhilliard_fx.schemes.coupled import exchange
-from cahnhilliard_fx.schemes.coupled.exchange import Blocks, Pairs
+from cahnhilliard_fx.schemes.coupled.exchange import Blocks, Drains, Pairs
 from cahnhilliard_fx.schemes.edge_equations import Units
 from cahnhilliard_fx.schemes.forcing.driving import Driving
 from cahnhilliard_fx.schemes.mobility.cell_rule import ObtuseCells
@@ -23,6 +23,10 @@ from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import vectorised
 from cahnhilliard_fx.support.compiling.vectors import Size, add, size_of, times, vector, width_of
 from cahnhilliard_fx.support.ranks.parallel import reduce
+
+_SLIGHT = 0.2
+"""Of F'' times a fraction. With a smaller drop in nu, an edge's drains are a tenth of what it
+conducts. Newton does as well without them, and they are most of the linear solver's work."""
 
 
 class CoupledEquations:
@@ -97,8 +101,14 @@ class CoupledEquations:
         """Room for `outflow` to fill."""
         edges = len(self.edges) * wanted
         conductance = np.empty((edges, self.count, self.width), np.float32)
-        drains = np.empty((edges, 2, self.count, self.width), np.float32)
-        return Blocks(conductance, drains, nu_unit, is_exact)
+        drains = Drains(
+            np.empty((edges, 2, *conductance.shape[1:]), np.float32), np.empty(edges, bool)
+        )
+        slight = np.full(self.count, np.inf)
+        if self.degenerate:
+            is_needed = is_exact or self._obtuse is not None
+            slight[self.present | is_needed] = 0.0 if is_needed else _SLIGHT * self.curvature
+        return Blocks(conductance, drains, nu_unit, is_exact, self.padded(slight))
 
     def outflow(self, phase: Floats, nu: Floats, scale: float, out: Blocks | None = None) -> Floats:
         """`scale` times what each node loses along its edges. Right at the owned nodes."""

@@ -23,6 +23,8 @@ from cahnhilliard_fx.support.compiling.vectors import (
     Size,
     add,
     column,
+    greatest,
+    is_lane,
     lane,
     lane_numbers,
     put,
@@ -46,23 +48,38 @@ class Pairs(NamedTuple):
     degenerate: bool
 
 
+class Drains(NamedTuple):
+    """For each end of each edge, the derivative of its outflow in its own fractions."""
+
+    values: Singles
+    matter: np.ndarray
+    """For each edge. If they do not, they count as 0, and their `values` are not set."""
+
+
 class Blocks(NamedTuple):
     """The derivatives of each edge's flux. They only steer Newton, so singles serve."""
 
     conductance: Singles
     """In the drop of nu, over `nu_unit`. It is empty if none is wanted."""
-    drains: Singles
-    """For each end in turn, that of its outflow in its own fractions."""
+    drains: Drains
     nu_unit: float
     is_exact: bool
     """If not, each factor of the flux keeps only its derivative in its own donor."""
+    slight: Floats
+    """For each component, times what an edge offers of it: a drop in nu with no drain to speak of."""
 
 
 @inline
 def _balanced(size: Size, others: Any, k: int) -> Any:
     """Column k of a block, given what the other components gain. Component k loses their sum."""
     others = narrowed(where(abs(others) > _LEAST_ENTRY, others, 0.0))
-    return with_lane(-others, k, total(size, others))
+    return where(is_lane(others, k), total(size, others), -others)
+
+
+@inline
+def _is_forward(g: Any, b: int) -> Any:
+    """With no drop, a pair's two columns must still agree on a direction."""
+    return (g > 0.0) | ((g >= 0.0) & (lane_numbers(g) < b))
 
 
 @vectorised
@@ -71,42 +88,54 @@ def exchange(
 ) -> None:
     """Add `scale` times the fluxes to each node's `outflow`."""
     size = pairs.size
-    centred = 0.5 if out.is_exact else 0.0
     for e in range(len(pairs.edges)):
         i, j = pairs.edges[e, 0], pairs.edges[e, 1]
         at_i, at_j = vector(size, phase, i), vector(size, phase, j)
         mean = 0.5 * (at_i + at_j)
-        from_i, from_j = offered(mean, at_i), offered(mean, at_j)
-        # The slopes of each of those in its donor's fraction, and in its receiver's.
-        own_i = where(from_i < mean, 2.0, 0.5)
-        own_j = where(from_j < mean, 2.0, 0.5)
-        other_i = where(from_i < mean, 0.0, centred)
-        other_j = where(from_j < mean, 0.0, centred)
-        from_i, from_j = larger(from_i, 0.0), larger(from_j, 0.0)
-        if not pairs.degenerate:
-            from_i = from_j = filled(mean, 1.0)
-            own_i = own_j = other_i = other_j = filled(mean, 0.0)
-
+        from_i = from_j = filled(mean, 1.0)
+        if pairs.degenerate:
+            from_i = larger(offered(mean, at_i), 0.0)
+            from_j = larger(offered(mean, at_j), 0.0)
         drop = vector(size, nu, i) - vector(size, nu, j)
-        flux = filled(drop, 0.0)
+        flux = steepest = filled(drop, 0.0)
         for b in range(len(size)):
-            weight = scale * pairs.weights[e] * vector(size, pairs.mobilities, b)
             g = drop - lane(drop, b)
-            # With no drop, the pair's two columns must still agree on a direction.
-            forward = (g > 0.0) | ((g >= 0.0) & (lane_numbers(g) < b))
-            factors = where(forward, from_i * lane(from_j, b), from_j * lane(from_i, b))
-            flux += weight * factors * g
+            factors = where(_is_forward(g, b), from_i * lane(from_j, b), from_j * lane(from_i, b))
+            conductance = scale * pairs.weights[e] * vector(size, pairs.mobilities, b) * factors
+            flux += conductance * g
+            steepest = larger(abs(g), steepest)
             if len(out.conductance):
-                conductance = _balanced(size, out.nu_unit * weight * factors, b)
-                put_column(size, out.conductance, e, b, conductance)
-                onward = weight * from_i * larger(g, 0.0)
-                back = weight * from_j * larger(-g, 0.0)
-                drain_i = back * lane(own_i, b) - onward * lane(other_j, b)
-                drain_j = onward * lane(own_j, b) - back * lane(other_i, b)
-                put_column(size, out.drains, 2 * e, b, _balanced(size, drain_i, b))
-                put_column(size, out.drains, 2 * e + 1, b, _balanced(size, drain_j, b))
+                put_column(
+                    size, out.conductance, e, b, _balanced(size, out.nu_unit * conductance, b)
+                )
         add(size, outflow, i, flux)
         add(size, outflow, j, -flux)
+        if len(out.conductance):
+            slight = vector(size, out.slight, 0) * (smaller(from_i, from_j) + _LEAST_ENTRY)
+            out.drains.matter[e] = not greatest(size, steepest - slight) < 0.0
+            if out.drains.matter[e]:
+                _drain(pairs, e, scale, mean, from_i, from_j, drop, out)
+
+
+@inline
+def _drain(
+    pairs: Pairs, e: int, scale: float, mean: Any, from_i: Any, from_j: Any, drop: Any, out: Blocks
+) -> None:
+    size = pairs.size
+    # The slopes of what each end offers, in its own fraction and in the other end's.
+    centred = 0.5 if out.is_exact else 0.0
+    is_capped_i = (from_i < mean) | (mean < _LEAST_ENTRY)
+    is_capped_j = (from_j < mean) | (mean < _LEAST_ENTRY)
+    own_i, other_i = where(is_capped_i, 2.0, 0.5), where(is_capped_i, 0.0, centred)
+    own_j, other_j = where(is_capped_j, 2.0, 0.5), where(is_capped_j, 0.0, centred)
+    for b in range(len(size)):
+        g = scale * pairs.weights[e] * vector(size, pairs.mobilities, b) * (drop - lane(drop, b))
+        onward = from_i * larger(g, 0.0)
+        back = from_j * larger(-g, 0.0)
+        drain_i = back * lane(own_i, b) - onward * lane(other_j, b)
+        drain_j = onward * lane(own_j, b) - back * lane(other_i, b)
+        put_column(size, out.drains.values, 2 * e, b, _balanced(size, drain_i, b))
+        put_column(size, out.drains.values, 2 * e + 1, b, _balanced(size, drain_j, b))
 
 
 @vectorised
@@ -130,7 +159,8 @@ def take_back(
     out: Blocks,
 ) -> None:
     """The obtuse cells' negative weights, with the `least` a times the least b of the cell as their
-    mobility. In the drains, that counts only where the least is at an end of the edge."""
+    mobility. In the drains, that counts only where the least is at an end of the edge. Every edge
+    must have them."""
     size = pairs.size
     edge_of, cell_of, weights = shares
     for k in range(len(weights)):
@@ -156,7 +186,7 @@ def take_back(
 
 @inline
 def _add_drain(size: Size, out: Blocks, at: Index, b: int, more: Any) -> None:
-    others = with_lane(narrowed(more) - column(size, out.drains, at, b), b, 0.0)
+    others = with_lane(narrowed(more) - column(size, out.drains.values, at, b), b, 0.0)
     if not out.is_exact:
         others = larger(others, 0.0)
-    put_column(size, out.drains, at, b, with_lane(-others, b, total(size, others)))
+    put_column(size, out.drains.values, at, b, with_lane(-others, b, total(size, others)))

@@ -17,6 +17,10 @@ class Constants:
         units = equations.units
         self.weights = units.kappa * equations.weights
         self.kappa = (equations.kappa / equations.stiffest_kappa).astype(np.float32)
+        concavity = equations.mixture.potential.concavity(
+            equations.present, equations.mixture.kappa
+        )
+        self.concavity = concavity * equations.stiffest_kappa / units.nu
         identity = np.eye(equations.count, equations.width)
         self.storage = (units.owned_masses[:, None, None] * identity).astype(np.float32)
 
@@ -56,6 +60,7 @@ class CoupledJacobian:
             mass=equations.units.masses,
             weights=constants.weights,
             kappa=constants.kappa,
+            concavity=constants.concavity,
             exact=Coefficients(amounts, storage, at.curvature, conductance, exact.drains),
             upwinded=upwinded.drains,
         )

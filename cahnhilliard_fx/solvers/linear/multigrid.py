@@ -25,6 +25,8 @@ class Sweeps(NamedTuple):
     coarse: int
     alone: int
     """For a system that needs no other level."""
+    deep: int
+    """On the finest of many levels."""
 
 
 class Level(Protocol):
@@ -106,7 +108,7 @@ class Multigrid:
             level.restrict()
         coarsest.start()
         coarsest.sweep(sweeps.coarse if upper else sweeps.alone)
-        finest = sweeps.finest if len(upper) < _DEEP else max(sweeps.finest, 2)
+        finest = sweeps.finest if len(upper) < _DEEP else sweeps.deep
         for depth in reversed(range(len(upper))):
             upper[depth].prolong()
             upper[depth].sweep(sweeps.coarse if depth else finest)

@@ -29,13 +29,15 @@ class _Effort(NamedTuple):
     """Relative. A solve that runs out of iterations still serves Newton if it has come this far."""
 
 
-_PATIENT = _Effort(Sweeps(finest=4, coarse=6, alone=2), most_iterations=60, acceptable_error=0.1)
-_HASTY = _Effort(Sweeps(finest=1, coarse=2, alone=1), most_iterations=20, acceptable_error=0.5)
+_PATIENT = _Effort(Sweeps(4, 6, alone=2, deep=4), most_iterations=60, acceptable_error=0.1)
+_HASTY = _Effort(Sweeps(1, 2, alone=1, deep=2), most_iterations=20, acceptable_error=0.5)
 _TIGHT = 0.1
-_MORE_SWEEPS = Sweeps(finest=2, coarse=4, alone=2)
+_MORE_SWEEPS = Sweeps(2, 4, alone=2, deep=2)
 """For a hasty solve that is as tight as that, or where negative weights make each sweep do less."""
-_OBTUSE_SWEEPS = Sweeps(finest=4, coarse=4, alone=2)
+_OBTUSE_SWEEPS = Sweeps(4, 4, alone=2, deep=4)
 """For a patient solve with negative weights, where more coarse sweeps can stall Newton."""
+_BLOCK_SWEEPS = Sweeps(1, 2, alone=1, deep=1)
+"""For a hasty solve of a mixture, which more sweeps spare hardly a cycle."""
 _MOST_FAILURES = 5
 """Of the user's own PETSc options, before the default takes over."""
 _PETSC_RTOL_SHARE = 0.1
@@ -44,12 +46,6 @@ _LOOSEST_PETSC_RTOL = 1e-3
 _MOST_PETSC_ITERATIONS = 200
 _LARGEST_FACTORED = {1: np.inf, 2: 300_000, 3: 30_000}
 """In nodes. Past this, LU would take more time and memory than smaller steps do."""
-
-
-def _effort(patient: bool, rtol: float, obtuse: bool) -> _Effort:
-    if patient:
-        return _PATIENT._replace(sweeps=_OBTUSE_SWEEPS) if obtuse else _PATIENT
-    return _HASTY._replace(sweeps=_MORE_SWEEPS) if obtuse or rtol < _TIGHT else _HASTY
 
 
 class LinearSolver:
@@ -90,7 +86,7 @@ class LinearSolver:
         If not `patient`, a rough answer will do, and failing is cheaper than LU.
         """
         work["linear_solves"] += 1
-        self._effort = _effort(patient, rtol, self._graph.obtuse)
+        self._effort = self._effort_for(rtol, patient)
         if self.direct:
             return self._solve_directly(rhs, size)
         if self._own_pc or self._own_ksp:
@@ -103,6 +99,14 @@ class LinearSolver:
 
     def times(self, fields: Floats) -> tuple[Floats, Floats]:
         return self._system.times_fields(self._halo, fields)
+
+    def _effort_for(self, rtol: float, patient: bool) -> _Effort:
+        obtuse = self._graph.obtuse
+        if patient:
+            return _PATIENT._replace(sweeps=_OBTUSE_SWEEPS) if obtuse else _PATIENT
+        if isinstance(self._system, BlockSystem) and not obtuse:
+            return _HASTY._replace(sweeps=_BLOCK_SWEEPS)
+        return _HASTY._replace(sweeps=_MORE_SWEEPS) if obtuse or rtol < _TIGHT else _HASTY
 
     def _solve_with_gmres(
         self, rhs: tuple[Floats, Floats], size: float, rtol: float

@@ -9,9 +9,10 @@ from cahnhilliard_fx.schemes.coupled.diagnostics import integrals
 from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.stepping.aids import Aids, Growth, Relaxation
+from cahnhilliard_fx.stepping.coupled.dispersion import dispersion
 from cahnhilliard_fx.stepping.coupled.limiter import PairLimiter
-from cahnhilliard_fx.stepping.coupled.stability import MixtureStability
 from cahnhilliard_fx.stepping.drives.drive import CLEARANCE, Drive, Site
+from cahnhilliard_fx.stepping.stability import Stability
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
@@ -24,7 +25,7 @@ class CoupledAids(Aids):
         self._graph = problem.graph
         self._mixture = mixture = problem.mixture
         self._equations = problem.equations
-        self._stability = MixtureStability(problem.graph, mixture)
+        self._stability = Stability(problem.graph)
         self.is_exact = mixture.degenerate
         self.is_bounded = bool(mixture.confined.any())
         self.diffusivity = mixture.mobilities.max() * problem.equations.curvature
@@ -52,10 +53,10 @@ class CoupledAids(Aids):
         return drives
 
     def fastest_growth(self, phase: Floats) -> Growth:
-        return self._stability.fastest(phase)
+        return self._stability.fastest(dispersion(self._mixture, phase))
 
     def mean_mobility(self, phase: Floats) -> float:
-        """The pairs' together, over the greatest D."""
+        """That of the most mobile pair, over the greatest D."""
         mixture = self._mixture
         graph = self._graph
         if not mixture.degenerate:
@@ -63,8 +64,10 @@ class CoupledAids(Aids):
         mine = phase[: graph.owned]
         products = (mine.T * graph.mass[: graph.owned]) @ mine
         count = len(mixture.names)
-        total = 0.5 * (mixture.mobilities * products[:count, :count]).sum()
-        return reduce(graph.comm, [total])[0] / (graph.volume * mixture.mobilities.max())
+        pairs = mixture.mobilities * products[:count, :count]
+        return max(reduce(graph.comm, pairs.ravel().tolist())) / (
+            graph.volume * mixture.mobilities.max()
+        )
 
     def relaxation(self, moment: Moment) -> Relaxation:
         graph = self._graph

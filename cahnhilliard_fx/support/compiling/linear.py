@@ -23,3 +23,12 @@ def add_multiple(factor: float, terms: Floats, sums: Floats) -> None:
     out = sums.ravel()
     for i in range(len(given)):
         out[i] += factor * given[i]
+
+
+@kernel
+def scale_into(factor: float, values: np.ndarray, out: np.ndarray) -> None:
+    """The first entries of `out`, which may have another precision."""
+    given = values.ravel()
+    taken = out.ravel()
+    for i in range(len(given)):
+        taken[i] = factor * given[i]

@@ -79,6 +79,12 @@ def lane_numbers(typing: Any, like: Any) -> Any:
 
 
 @inline
+def is_lane(like: Any, k: int) -> Any:
+    """A mask. Unlike `with_lane`, it is fast even if k is not known when it is compiled."""
+    return abs(lane_numbers(like) - k) < 0.5
+
+
+@inline
 def add(size: Size, array: Any, at: Index, value: Any) -> None:
     put(size, array, at, vector(size, array, at) + value)
 

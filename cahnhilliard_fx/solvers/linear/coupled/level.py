@@ -1,10 +1,13 @@
 """The levels for several fields, on any graph. A grid's aggregates come out as its cubes."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.schemes.coupled.exchange import Drains
+from cahnhilliard_fx.solvers.linear.blocks import LEAST_STIFFNESS
 from cahnhilliard_fx.solvers.linear.coupled import smoother
 from cahnhilliard_fx.solvers.linear.coupled.smoother import FACTORS, Rows, Vectors
 from cahnhilliard_fx.solvers.linear.coupled.system import BlockSystem, Coefficients
@@ -13,11 +16,23 @@ from cahnhilliard_fx.solvers.linear.graph.level import GraphLevel
 from cahnhilliard_fx.solvers.linear.graph.ordering import Ordering
 from cahnhilliard_fx.solvers.linear.graph.skeleton import NodeTransfer, Skeleton
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
-from cahnhilliard_fx.support.compiling.jit import vectorised
-from cahnhilliard_fx.support.compiling.vectors import Size, add, column, size_of, vector
+from cahnhilliard_fx.support.compiling.jit import bound, vectorised
+from cahnhilliard_fx.support.compiling.lanes import where
+from cahnhilliard_fx.support.compiling.linear import scale_into
+from cahnhilliard_fx.support.compiling.vectors import (
+    Size,
+    add,
+    column,
+    lane,
+    size_of,
+    total,
+    vector,
+    with_lane,
+)
 
 _CHUNK = 1 << 11
-"""So many rows stay in cache."""
+_RUN = 64
+"""So many rows stay in the second cache, and in the first."""
 
 
 class BlockLevel(GraphLevel):
@@ -31,14 +46,14 @@ class BlockLevel(GraphLevel):
         super().__init__(skeleton, x, periods, dim)
 
     def start(self) -> None:
-        smoother.start(self._rows, self._given, self._vectors)
+        self._start()
 
     def restrict(self) -> None:
         assert self._below is not None
         nodes, _, coarse = self._below
         self._share(self._iterate)
         coarse._rhs.fill(0.0)
-        smoother.restrict(self._rows, self._given, self._vectors, nodes.aggregates, *coarse._rhs)
+        self._restrict()
         if self.comm.size > 1:
             for sums in coarse._rhs:
                 sums[: nodes.halo.owned] = self._over_ranks(nodes.total, sums)
@@ -46,31 +61,33 @@ class BlockLevel(GraphLevel):
     def prolong(self) -> None:
         assert self._below is not None
         nodes, _, coarse = self._below
-        for correction, values in zip(coarse._iterate, self._iterate, strict=True):
+        for correction in coarse._iterate:
             nodes.spread(correction)
-            _prolong(self._size, nodes.aggregates, correction, values)
+        _prolong(self._size, nodes.aggregates, coarse._iterate, self._iterate)
 
     def sweep(self, count: int) -> None:
-        for first, last in count * self._stages:
+        for stage in count * self._sweep:
             self._share(self._iterate)
-            smoother.sweep(self._rows, self._given, self._vectors, first, last)
+            stage()
 
     def _prepare(self, stages: Indices) -> None:
         halo, _, mass, stiffness = self._skeleton
         ordering = Ordering(self._skeleton, stages, _CHUNK)
-        self._stages = ordering.stages
+        runs = np.union1d(ordering.turns, [*range(0, halo.owned, _RUN), halo.owned])
+        self._stages = [(*np.searchsorted(runs, rows).tolist(),) for rows in ordering.stages]
         entries = np.lexsort((~ordering.is_earlier, ordering.rows))
         earlier = np.bincount(ordering.rows[ordering.is_earlier], minlength=halo.owned)
         sources = ordering.sources[entries] ^ np.uint32(1)
         self._rows = Rows(
             size=self._size,
+            runs=runs.astype(np.uint32),
             nodes=ordering.nodes,
             starts=ordering.starts,
             middles=ordering.starts[:-1] + earlier.astype(np.uint32),
             columns=ordering.columns[entries],
             sources=sources,
             weights=stiffness[sources >> 1].astype(np.float32),
-            masses=mass[ordering.nodes].astype(np.float32),
+            inverse_masses=(1.0 / mass[ordering.nodes]).astype(np.float32),
             kappa=self._kappa,
             factors=np.empty((halo.owned, FACTORS, *self._kappa.shape), np.float32),
         )
@@ -82,33 +99,51 @@ class BlockLevel(GraphLevel):
     ) -> "BlockLevel":
         return BlockLevel(skeleton, x, periods, dim, self._kappa)
 
-    def _fill(self, given: Coefficients, may_be_concave: bool) -> None:
+    def _fill(self, given: Coefficients, concavity: float, kept: float) -> None:
+        rows = self._rows
         self._given = given
         work = np.empty((2, *self._kappa.shape), np.float32)
-        self.stiffest = smoother.factorise(self._rows, given, may_be_concave, work)
+        self.stiffest = smoother.factorise(rows, given, concavity, kept, work)
+        sweep = partial(bound, smoother.sweep, rows, given, self._vectors)
+        self._start = sweep(rows.middles, (0, len(rows.runs) - 1))
+        self._sweep = [sweep(rows.starts[1:], runs) for runs in self._stages]
+        vars(self).pop("_restrict", None)
+
+    @cached_property
+    def _restrict(self) -> Callable[[], None]:
+        assert self._below is not None
+        nodes, _, coarse = self._below
+        given = (self._rows, self._given, self._vectors, nodes.aggregates)
+        return bound(smoother.restrict, *given, *coarse._rhs)
 
     def _fill_below(self, nodes: NodeTransfer, edges: EdgeTransfer, coarse: "BlockLevel") -> None:
         """Too coarse to resolve an interface, a level would only be misled by a concave F."""
-        *nodal, conductance, drains = self._given
-        summed = []
-        for values in nodal:
-            sums = np.zeros((nodes.halo.size, *values.shape[1:]), np.float32)
-            per_node = len(self._size) ** (values.ndim - 2)
-            _add_up_nodes(self._size, nodes.aggregates, per_node, values, sums)
-            summed.append(self._over_ranks(nodes.total, sums))
-        on_edges = [
-            np.zeros((edges.tally.size, *of.shape[1:]), np.float32) for of in self._given[3:]
-        ]
-        _add_up_edges(self._size, *edges[:3], conductance, drains, *on_edges)
-        summed += [self._over_ranks(edges.tally.total, sums) for sums in on_edges]
-        coarse._fill(Coefficients(*summed), may_be_concave=False)
+        size = self._size
+        fine = self._given
+        amounts = np.zeros((nodes.halo.size, *fine.amounts.shape[1:]), np.float32)
+        _add_up_amounts(size, nodes.aggregates, fine.amounts, amounts)
+        amounts[: nodes.halo.owned] = self._over_ranks(nodes.total, amounts)
+        nodes.spread(amounts)
+        nodal = np.zeros((2, nodes.halo.size, *self._kappa.shape), np.float32)
+        _add_up_nodes(size, nodes.aggregates, fine, amounts, *nodal)
+        conductance = np.zeros((edges.tally.size, *fine.conductance.shape[1:]), np.float32)
+        drains = np.zeros((edges.tally.size, 2, *self._kappa.shape), np.float32)
+        summed = Drains(drains, np.zeros(edges.tally.size, bool))
+        _add_up_edges(size, *edges[:3], fine, conductance, summed)
+        if self.comm.size > 1:
+            conductance = self._over_ranks(edges.tally.total, conductance)
+            drains = self._over_ranks(edges.tally.total, drains)
+            summed = Drains(drains, drains.any(axis=(1, 2, 3)))
+        storage, curvature = (self._over_ranks(nodes.total, sums) for sums in nodal)
+        given = Coefficients(amounts[: nodes.halo.owned], storage, curvature, conductance, summed)
+        coarse._fill(given, np.inf, kept=0.0)
 
-    def _over_ranks(self, total: Callable[[Floats], Floats], sums: Singles) -> Singles:
+    def _over_ranks(self, complete: Callable[[Floats], Floats], sums: Singles) -> Singles:
         """Sums are passed between ranks as rows of doubles."""
         if self.comm.size == 1:
             return sums
         rows = sums.reshape(len(sums), int(np.prod(sums.shape[1:]))).astype(np.float64)
-        return total(rows).astype(np.float32).reshape(-1, *sums.shape[1:])
+        return complete(rows).astype(np.float32).reshape(-1, *sums.shape[1:])
 
     def _share(self, fields: Singles) -> None:
         if self._halo.shared:
@@ -132,15 +167,17 @@ class FinestBlocks(BlockLevel):
 
     def fill(self, system: BlockSystem) -> None:
         self._system = system
-        self._fill(system.exact._replace(drains=system.upwinded), may_be_concave=True)
+        self._fill(
+            system.exact._replace(drains=system.upwinded), system.concavity, 1.0 - LEAST_STIFFNESS
+        )
 
     def release(self) -> None:
-        vars(self).pop("_system", None)
-        vars(self).pop("_given", None)
+        for name in ("_system", "_given", "_start", "_sweep", "_restrict"):
+            vars(self).pop(name, None)
 
     def load(self, rhs: tuple[Floats, Floats], scale: float) -> None:
         for values, out in zip(rhs, self._rhs, strict=True):
-            np.multiply(values, scale, out=out[: len(values)], casting="same_kind")
+            scale_into(scale, values, out)
 
     def load_product(self) -> None:
         self._share(self._operand)
@@ -150,24 +187,47 @@ class FinestBlocks(BlockLevel):
         return self._iterate.ravel()
 
     def fields(self, vector: Singles, scale: float) -> Floats:
-        owned = vector.reshape(self._iterate.shape)[:, : self._halo.owned]
-        return np.multiply(owned, scale, dtype=np.float64)
+        fields = np.empty((2, self._halo.owned, self._kappa.shape[1]))
+        for values, out in zip(vector.reshape(self._iterate.shape), fields, strict=True):
+            scale_into(scale, values[: len(out)], out)
+        return fields
 
 
 @vectorised
 def _prolong(size: Size, aggregates: Indices, coarse: Singles, values: Singles) -> None:
+    for part in range(2):
+        for i in range(len(aggregates)):
+            add(size, values[part], i, vector(size, coarse[part], aggregates[i]))
+
+
+@vectorised
+def _add_up_amounts(size: Size, aggregates: Indices, amounts: Singles, sums: Singles) -> None:
     for i in range(len(aggregates)):
-        add(size, values, i, vector(size, coarse, aggregates[i]))
+        add(size, sums, aggregates[i], vector(size, amounts, i))
 
 
 @vectorised
 def _add_up_nodes(
-    size: Size, aggregates: Indices, per_node: int, values: np.ndarray, sums: np.ndarray
+    size: Size,
+    aggregates: Indices,
+    fine: Coefficients,
+    amounts: Singles,
+    storage: Singles,
+    curvature: Singles,
 ) -> None:
-    """Each node has so many vectors."""
+    """A smooth change in nu moves a scarce component in proportion to its amount. So its curvature
+    counts with the square of that, or one nearly empty node would stiffen a whole aggregate."""
     for i in range(len(aggregates)):
-        for k in range(per_node):
-            add(size, sums, aggregates[i] * per_node + k, vector(size, values, i * per_node + k))
+        target = np.int64(aggregates[i])
+        own = vector(size, fine.amounts, i)
+        summed = vector(size, amounts, target)
+        ratio = abs(own * total(size, summed) / (summed * total(size, own)))
+        shares = where(ratio < 1.0, ratio * ratio, 1.0)
+        for c in range(len(size)):
+            add(size, storage, target * len(size) + c, column(size, fine.storage, i, c))
+            entries = column(size, fine.curvature, i, c)
+            diagonal = lane(entries, c) * (lane(shares, c) if lane(entries, c) > 0.0 else 1.0)
+            add(size, curvature, target * len(size) + c, with_lane(entries, c, diagonal))
 
 
 @vectorised
@@ -176,18 +236,20 @@ def _add_up_edges(
     edges: Indices,
     targets: Indices,
     shares: Singles,
+    fine: Coefficients,
     conductance: Singles,
-    drains: Singles,
-    coarse_conductance: Singles,
-    coarse_drains: Singles,
+    drains: Drains,
 ) -> None:
     count = len(size)
     for k in range(len(edges)):
-        e = np.int64(edges[k])
+        e = edges[k]
         target = np.int64(targets[k])
         for c in range(count):
-            passed_on = shares[k] * column(size, conductance, e, c)
-            add(size, coarse_conductance, (target >> 1) * count + c, passed_on)
+            passed_on = shares[k] * column(size, fine.conductance, e, c)
+            add(size, conductance, (target >> 1) * count + c, passed_on)
+        if fine.drains.matter[e]:
+            drains.matter[target >> 1] = True
             for end in range(2):
-                drain = column(size, drains, 2 * e + end, c)
-                add(size, coarse_drains, (target ^ end) * count + c, drain)
+                for c in range(count):
+                    drain = column(size, fine.drains.values, 2 * e + end, c)
+                    add(size, drains.values, (target ^ end) * count + c, drain)

@@ -32,11 +32,6 @@ def place_of_greatest(size: Size, lanes: Any) -> int:
 
 
 @inline
-def is_lane(like: Any, k: int) -> Any:
-    return abs(lane_numbers(like) - k) < 0.5
-
-
-@inline
 def invert(size: Size, work: Singles) -> None:
     """The first matrix is destroyed, and the second becomes its inverse. This is Gauss-Jordan
     elimination on the columns, so a row that has only its diagonal stays so to the last bit."""

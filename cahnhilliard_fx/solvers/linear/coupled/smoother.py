@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.solvers.linear.blocks import LEAST_STIFFNESS
 from cahnhilliard_fx.solvers.linear.coupled.matrices import (
     invert,
-    is_lane,
     place_of_greatest,
     shift_to_convex,
 )
@@ -22,15 +20,16 @@ from cahnhilliard_fx.support.compiling.vectors import (
     Size,
     add,
     column,
-    lane,
+    is_lane,
     put,
     put_column,
     times,
     vector,
-    with_lane,
 )
 
 _CONDUCTANCE, _INVERSE, _RESPONSE = range(3)
+_ONE = np.uint32(1)
+"""An index that stays unsigned needs no test for a negative value."""
 FACTORS = 3
 """A row keeps C, the inverse of G, and B / m."""
 
@@ -40,6 +39,8 @@ class Rows(NamedTuple):
     its `middles` on, the rest."""
 
     size: Size
+    runs: Indices
+    """Where each begins, and where the last ends. No two rows of a run are neighbours."""
     nodes: Indices
     starts: Indices
     middles: Indices
@@ -47,7 +48,7 @@ class Rows(NamedTuple):
     sources: Indices
     """Twice the edge, plus the neighbour's end of it."""
     weights: Singles
-    masses: Singles
+    inverse_masses: Singles
     kappa: Singles
     factors: Singles
 
@@ -62,39 +63,44 @@ class Vectors(NamedTuple):
 
 
 @vectorised
-def factorise(rows: Rows, given: Coefficients, may_be_concave: bool, work: Singles) -> float:
-    """Returns `Level.stiffest`. Unless it `may_be_concave`, a level's curvature is made convex."""
+def factorise(
+    rows: Rows, given: Coefficients, least_weight: float, kept: float, work: Singles
+) -> float:
+    """Returns `Level.stiffest`. A row's curvature is shifted until it is convex, with the `kept`
+    share of its stiffness added. That is sure to be so with the `least_weight` for its mass."""
     size = rows.size
-    kept = 1.0 - LEAST_STIFFNESS if may_be_concave else 0.0
     stiffest = 0.0
     for row in range(len(rows.nodes)):
         i = np.int64(rows.nodes[row])
         first, last = rows.starts[row], rows.starts[row + 1]
-        per_mass = 1.0 / rows.masses[row]
+        per_mass = rows.inverse_masses[row]
         plentiful = place_of_greatest(size, vector(size, given.amounts, i))
-        weight = 0.0
+        weight = np.float32(0.0)
         for k in range(first, last):
             weight += rows.weights[k]
 
-        for c in range(len(size)):
-            stiffness = weight * vector(size, rows.kappa, c)
-            put_column(size, work, 0, c, column(size, given.curvature, i, c) + kept * stiffness)
-        shift = shift_to_convex(size, work, plentiful)
+        shift = 0.0
+        if kept * weight * per_mass < least_weight:
+            for c in range(len(size)):
+                stiffness = kept * weight * vector(size, rows.kappa, c)
+                put_column(size, work, 0, c, column(size, given.curvature, i, c) + stiffness)
+            shift = shift_to_convex(size, work, plentiful)
 
         at = FACTORS * row
         for c in range(len(size)):
             own = column(size, given.curvature, i, c)
-            own = with_lane(own, c, lane(own, c) + shift)
-            if not may_be_concave:
+            own = where(is_lane(own, c), own + shift, own)
+            if not kept:  # the level below takes it as it now is
                 put_column(size, given.curvature, i, c, own)
             response = per_mass * (own + weight * vector(size, rows.kappa, c))
             put_column(size, rows.factors, at + _RESPONSE, c, response)
             conductance = filled(own, 0.0)
             drain = column(size, given.storage, i, c)
             for k in range(first, last):
-                source = np.int64(rows.sources[k])
-                conductance += column(size, given.conductance, source >> 1, c)
-                drain += column(size, given.drains, source ^ 1, c)
+                source = rows.sources[k]
+                conductance += column(size, given.conductance, source >> _ONE, c)
+                if given.drains.matter[source >> _ONE]:
+                    drain += column(size, given.drains.values, source ^ _ONE, c)
             put_column(size, rows.factors, at + _CONDUCTANCE, c, conductance)
             put_column(size, work, 0, c, drain)
 
@@ -121,45 +127,45 @@ def _from_neighbours(rows: Rows, given: Coefficients, v: Vectors, first: int, la
     inflow = bend = filled(vector(size, rows.kappa, 0), 0.0)
     for k in range(first, last):
         j = rows.columns[k]
-        source = np.int64(rows.sources[k])
+        source = rows.sources[k]
         x = vector(size, v.x, j)
-        by_y = times(size, given.conductance, source >> 1, vector(size, v.y, j))
-        inflow += by_y + times(size, given.drains, source, x)
+        inflow += times(size, given.conductance, source >> _ONE, vector(size, v.y, j))
+        if given.drains.matter[source >> _ONE]:
+            inflow += times(size, given.drains.values, source, x)
         bend -= rows.weights[k] * x
     return inflow, times(size, rows.kappa, 0, bend)
 
 
-@inline
-def _relax(rows: Rows, given: Coefficients, v: Vectors, row: int, last: int) -> None:
+@vectorised
+def sweep(
+    rows: Rows, given: Coefficients, v: Vectors, stops: Indices, runs: tuple[int, int]
+) -> None:
+    """Over a range of `runs`. Each row takes in its neighbours as far as its entry of `stops`.
+
+    A row's work is one long chain, so it is done in two passes. A processor can then overlap them.
+    """
     size = rows.size
-    i = rows.nodes[row]
-    at = FACTORS * np.int64(row)
-    inflow, pull = _from_neighbours(rows, given, v, rows.starts[row], last)
-    y = (vector(size, v.b, i) + pull) / rows.masses[row]
-    inflow += vector(size, v.a, i) - times(size, rows.factors, at + _CONDUCTANCE, y)
-    x = times(size, rows.factors, at + _INVERSE, inflow)
-    put(size, v.x, i, x)
-    put(size, v.y, i, y + times(size, rows.factors, at + _RESPONSE, x))
-
-
-@vectorised
-def start(rows: Rows, given: Coefficients, v: Vectors) -> None:
-    """Sweep once, from 0."""
-    for row in range(len(rows.nodes)):
-        _relax(rows, given, v, row, rows.middles[row])
-
-
-@vectorised
-def sweep(rows: Rows, given: Coefficients, v: Vectors, first: int, last: int) -> None:
-    for row in range(np.uint64(first), np.uint64(last)):
-        _relax(rows, given, v, row, rows.starts[row + np.uint64(1)])
+    for run in range(runs[0], runs[1]):
+        for row in range(rows.runs[run], rows.runs[run + 1]):
+            i = rows.nodes[row]
+            inflow, pull = _from_neighbours(rows, given, v, rows.starts[row], stops[row])
+            put(size, v.x, i, vector(size, v.a, i) + inflow)
+            put(size, v.y, i, (vector(size, v.b, i) + pull) * rows.inverse_masses[row])
+        for row in range(rows.runs[run], rows.runs[run + 1]):
+            i = rows.nodes[row]
+            at = FACTORS * np.int64(row)
+            y = vector(size, v.y, i)
+            inflow = vector(size, v.x, i) - times(size, rows.factors, at + _CONDUCTANCE, y)
+            x = times(size, rows.factors, at + _INVERSE, inflow)
+            put(size, v.x, i, x)
+            put(size, v.y, i, y + times(size, rows.factors, at + _RESPONSE, x))
 
 
 @vectorised
 def restrict(
     rows: Rows, given: Coefficients, v: Vectors, aggregates: Indices, a: Singles, b: Singles
 ) -> None:
-    """Add up the residual that `start` leaves, which comes from the neighbours that it ignored."""
+    """Add up the residual of a first sweep from 0, which comes from the neighbours that it ignored."""
     size = rows.size
     for row in range(len(rows.nodes)):
         if rows.middles[row] < rows.starts[row + 1]:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cahnhilliard_fx.schemes.coupled.exchange import Drains
 from cahnhilliard_fx.support.arrays import Entries, Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import vectorised
 from cahnhilliard_fx.support.compiling.vectors import Size, add, put, times, vector
@@ -29,8 +30,7 @@ class Coefficients(NamedTuple):
     storage: Singles
     curvature: Singles
     conductance: Singles
-    drains: Singles
-    """For each end of each edge."""
+    drains: Drains
 
 
 class BlockSystem(NamedTuple):
@@ -39,8 +39,10 @@ class BlockSystem(NamedTuple):
     mass: Floats
     weights: Floats
     kappa: Singles
+    concavity: float
+    """About the greatest -curvature / kappa, for a mass of 1."""
     exact: Coefficients
-    upwinded: Singles
+    upwinded: Drains
     """The drains as a smoother can take them."""
 
     @property
@@ -94,7 +96,7 @@ class BlockSystem(NamedTuple):
 
         # What each end's outflow and pull owe to that end. The other end's rows have the negative.
         ends = np.zeros((len(self.edges), 2, 2 * count, 2 * count))
-        ends[:, :, x, x] = by_rows(drains)
+        ends[:, :, x, x] = by_rows(np.where(drains.matter[:, None, None, None], drains.values, 0.0))
         ends[:, :, x, y] = by_rows(conductance)[:, None]
         ends[:, :, y, x] = -self.weights[:, None, None, None] * by_rows(self.kappa)
         own = np.zeros((len(self.mass), 2 * count, 2 * count))
@@ -134,11 +136,15 @@ def _product(
     second: Singles,
 ) -> None:
     """In differences across the edges, so that little is lost when x is smooth."""
+    drains = given.drains
     for e in range(len(edges)):
         i, j = edges[e, 0], edges[e, 1]
         x_i, x_j = vector(size, x, i), vector(size, x, j)
         flux = times(size, given.conductance, e, vector(size, y, i) - vector(size, y, j))
-        flux += times(size, given.drains, 2 * e, x_i) - times(size, given.drains, 2 * e + 1, x_j)
+        if drains.matter[e]:
+            flux += times(size, drains.values, 2 * e, x_i) - times(
+                size, drains.values, 2 * e + 1, x_j
+            )
         add(size, first, i, flux)
         add(size, first, j, -flux)
         bend = weights[e] * (x_i - x_j)

@@ -24,7 +24,10 @@ class Ordering:
         self.stages = list(pairwise([0, *np.bincount(stages, minlength=count).cumsum().tolist()]))
         """The first row of each, and that of the next."""
         chunks = np.arange(halo.owned) // chunk
-        order = np.lexsort((_colours(*adjacency(edges, halo.owned)[:2]), chunks, stages))
+        keys = np.array([_colours(*adjacency(edges, halo.owned)[:2]), chunks, stages])
+        order = np.lexsort(keys)
+        self.turns = np.flatnonzero(np.diff(keys[:, order], prepend=-1).any(axis=0))
+        """The first row of each run in which no two are neighbours."""
         self.nodes = order.astype(np.uint32)
         """Of the rows."""
         places = np.concatenate([np.argsort(order), np.arange(halo.owned, halo.size)])
