@@ -43,6 +43,7 @@ nav:
       - troubleshooting.md
   - Your own problem:
       - formulas.md
+      - mixtures.md
       - walls.md
       - flows.md
       - steps.md

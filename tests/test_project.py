@@ -65,7 +65,8 @@ def test_the_model_stops_at_the_way_in():
         "__init__.py",
         "case.py",
         "simulation.py",
-        "preparing.py",
+        "single.py",
+        "coupled.py",
     }
 
 

@@ -13,7 +13,7 @@ from cahnhilliard_fx.support import text
 def copy_inputs(folder: Path, settings: Settings) -> Settings:
     """Returns the settings with each `file` pointing at its copy."""
     settings = deepcopy(settings)
-    sections = {"mesh": settings["mesh"], **initial_sections(settings.get("initial", {}))}
+    sections = settings | initial_sections(settings.get("initial", {}))
     for name, section in sections.items():
         section.pop("digest", None)
         if "file" in section:

@@ -18,6 +18,8 @@ class Extent(NamedTuple):
     length: float
     deviation: float
     """Its root mean square about its mean."""
+    greatest: float | None = None
+    """1 + `above`, if it is known to more digits than that sum has."""
 
     @property
     def spread(self) -> float:

@@ -13,7 +13,8 @@ def row_of(problem: Problem, now: Moment, step: int, iterations: int) -> State:
     columns = []
     for field, wells, amount in zip(measures.fields, problem.wells, supplied, strict=True):
         mass = wells.mass(field.amount, problem.graph.volume)
-        columns.append((mass, *wells.extremes(field.below, field.above), wells.span * amount))
+        least, greatest = wells.extremes(field.below, field.above)
+        columns.append((mass, least, field.greatest or greatest, wells.span * amount))
     first = dict(zip(OF_EACH_FIELD, columns[0], strict=True))
     state = State(
         step=step,

@@ -6,8 +6,9 @@ from zoo import ETA, MESHES, OBTUSE
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.physics.phase import shifted, two_sided
-from cahnhilliard_fx.solvers.single.jacobian import Derivatives, Jacobian
-from cahnhilliard_fx.solvers.single.residual import Allowance, Residual
+from cahnhilliard_fx.solvers.newton.parts import Allowance, Derivatives, Iterate
+from cahnhilliard_fx.solvers.single.jacobian import Jacobian
+from cahnhilliard_fx.solvers.single.residual import Residual
 from cahnhilliard_fx.solvers.step import Step
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -49,14 +50,14 @@ def mismatch(mesh, name, model, walls, split):
 
     def residual(distance):
         ds, dnu = distance * direction.T
-        iterate = shifted(phase, ds), nu + units.nu * dnu
-        return Residual(equations, step, *iterate, False, Allowance(1.0, 1.0, 1.0))
+        iterate = Iterate(shifted(phase, ds), nu + units.nu * dnu, nu_from_phase=False)
+        return Residual(equations, step, iterate, Allowance(1.0, 1.0, 1.0))
 
     ahead, behind = residual(1e-7), residual(-1e-7)
     changes = np.column_stack([ahead.rows - behind.rows, (behind.lag - ahead.lag) / units.nu])
     expected = units.masses[:, None] * changes / 2e-7
     found = np.zeros_like(direction)
-    Jacobian(equations, step, residual(0), Derivatives.EXACT).system.times(direction, found)
+    Jacobian(residual(0), Derivatives.EXACT).system.times(direction, found)
     found[forcing.held.nu.nodes, 0] = found[forcing.held.phase.nodes, 1] = (
         0  # the walls replace those rows
     )

@@ -48,7 +48,7 @@ def measure(equations: CoupledEquations, phase: Floats) -> Measures:
             second, fourth, variation, graph.volume, graph.space.mesh.topology.dim
         )
         deviation = math.sqrt(second / graph.volume)
-        fields.append(Extent(float(amounts[k]), below, highest - 1.0, length, deviation))
+        fields.append(Extent(float(amounts[k]), below, highest - 1.0, length, deviation, highest))
     return Measures.of(energy, entropy, *fields)
 
 
