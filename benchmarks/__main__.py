@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 from benchmarks import accuracy, long_runs, messages, overhead, pfhub, race, scaling, stepping
+from benchmarks.mixtures import parts as mixtures
 
 PARTS = {
     "step": stepping.cost_per_step,
@@ -17,6 +18,8 @@ PARTS = {
     "parallel": scaling.parallel,
     "messages": messages.per_step,
     "overhead": overhead.formulas_and_walls,
+    "mixtures": mixtures.race,
+    "components": mixtures.components,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -44,6 +44,7 @@ def wave_rates(cells: int) -> list[tuple[float, float]]:
         mobility_scale=MOBILITIES,
     )
     rates, modes = rates.real, modes.real
+    duration = 1 / np.abs(rates).max()  # or a trace of the fast mode would swamp the slow one
     found = []
     for k in np.argsort(np.abs(rates))[1:]:  # the third eigenvalue is the sum's
         wave = {
@@ -53,7 +54,7 @@ def wave_rates(cells: int) -> list[tuple[float, float]]:
         mesh = ch.grid(cells, math.pi / WAVENUMBER)
         simulation = ch.Simulation(mesh, model, initial=wave, tolerance=1e-4)
         before = simulation.state
-        after = simulation.run(1 / abs(rates[k]), progress=False)
+        after = simulation.run(duration, progress=False)
         growth = (after.max_b - after.min_b) / (before.max_b - before.min_b)
         found.append((math.log(growth) / after.time, float(rates[k])))
     return found
@@ -104,8 +105,8 @@ def lens(folder: Path, tensions: tuple[float, float, float], radius: int = 24) -
     table = [[0, water_oil, water_air], [water_oil, 0, air_oil], [water_air, air_oil, 0]]
     drop = f"0.5*tanh(({radius} - hypot(x, y)) / sqrt(8))"
     settings = [
-        *box(3 * radius, 4 * radius),
-        f"mesh.origin=[0, {-2 * radius}]",
+        *box(2 * radius, 3 * radius),
+        f"mesh.origin=[0, {-1.75 * radius}]",  # the lens may sink
         f"model.tensions={table}",
         f"initial.oil.expression=0.5 + {drop}",
         f"initial.water.expression=(0.5 - {drop}) * (0.5 - 0.5*tanh(y / sqrt(8)))",
@@ -147,7 +148,7 @@ def draw_pictures(folder: Path) -> None:
 
 def main(folder: Path, quick: bool = False) -> None:
     rows: list[list[object]] = []
-    for cells in (8, 16, 32):
+    for cells in (20, 40, 80):
         rows.append([cells, *(f"{found / exact - 1:+.3%}" for found, exact in wave_rates(cells))])
     write_table(folder / "waves.md", ["cells in half a wave", "slow mode", "fast mode"], rows)
     if quick:
@@ -166,7 +167,7 @@ def main(folder: Path, quick: bool = False) -> None:
         rows.append([tensions, f"{found:.2f}", f"{exact:.2f}", f"{found / exact - 1:+.1%}"])
     write_table(folder / "lenses.md", ["tensions", "thickness", "exact", "error"], rows)
     figure, ax = square()
-    ch.draw(results, ax=ax, colorbar=False).set(title="", ylim=(-38, 34))
+    ch.draw(results, ax=ax, colorbar=False).set_title("")
     save(figure, folder / "gallery_lens.png")
     draw_pictures(folder)
 

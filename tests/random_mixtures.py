@@ -15,7 +15,7 @@ def table(generator, count, low, high):
 
 
 def random_model(generator, names):
-    """Every interface is about ETA wide, and separation takes a time of about 1."""
+    """Every interface is about ETA wide, and separation takes a time of about 10."""
     count = len(names)
     kind = generator.choice(["flory-huggins", "immiscible", "chains", "quartic"])
     model = {"components": names, "mobility_scale": ETA**2 * 10 ** table(generator, count, 0, 1.5)}
@@ -61,15 +61,15 @@ def random_mixture(seed, counts=(2, 3, 3, 4, 5, 8)):
         model["mobility"] = "constant"
     if generator.random() < 0.2:
         a, b = generator.choice(names, 2, replace=False)
-        rate = f"{10 ** generator.uniform(-1, 1)}*({a} - 0.5*{b})*(1 + sin(t)/2)"
+        rate = f"{10 ** generator.uniform(-1, 1)}*({a} - 0.5*{b})*(1 + exp(-t))"
         model["source"] = {a: f"-{rate}", b: rate}
     kind = generator.choice(KINDS)
     mesh = (MESHES | OBTUSE)[kind]()
     if mesh.topology.dim < 3 and "periodic" not in kind and kind != "channel":
         model["axisymmetric"] = bool(generator.random() < 0.2)
-    timing, end = {"tolerance": 10 ** generator.uniform(-2.5, -1)}, 10 ** generator.uniform(0, 2)
+    timing, end = {"tolerance": 10 ** generator.uniform(-2.5, -1)}, 10 ** generator.uniform(1, 4)
     if generator.random() < 0.4:
-        timing = {"dt": 10 ** generator.uniform(-2, 1.5)}
+        timing = {"dt": 10 ** generator.uniform(-1.5, 2.5)}
         end = 6 * timing["dt"]
     start = random_start(generator, names)
     return ch.Simulation(mesh, ch.Model(**model), initial=start, **timing), end, model

@@ -1,7 +1,7 @@
 """The FFT code that a user would write for three Flory-Huggins components, made as fast as we can.
 
 It evolves a and b, and c takes the rest. Space has central differences with the mobility at each
-edge's mean, in compiled loops with a vectorised logarithm. Time has the two-step ETD2 of `box.etd2`,
+edge's mean, in compiled loops with a vectorised logarithm. Time has `box.etd2`'s two-step ETD2,
 exact for a linear part -(second k^2 + fourth k^4) that is the same for both fields.
 """
 

@@ -18,7 +18,7 @@ BLEND = {"components": NAMES[:3], "potential": "flory-huggins", "chi": 3.5, "kap
 
 
 def test_waves_grow_at_the_eigenvalues_to_second_order_in_space():
-    coarse, fine = (np.array([a / b - 1 for a, b in mixtures.wave_rates(n)]) for n in (12, 24))
+    coarse, fine = (np.array([a / b - 1 for a, b in mixtures.wave_rates(n)]) for n in (20, 40))
     assert np.abs(fine).max() < 0.01
     np.testing.assert_allclose(coarse / fine, 4, rtol=0.1)
 
@@ -61,7 +61,7 @@ def test_two_components_are_one_field_even_beside_an_absent_third(count, kind, m
         mobility_scale=np.array([[0, 0.7, 5], [0.7, 0, 2], [5, 2, 0]])[some],
     )
     several = ch.Simulation(
-        mesh, model, initial={"a": start, **{"c": 0.0 for _ in NAMES[2:count]}}, **given
+        mesh, model, initial={"a": start, **dict.fromkeys(NAMES[2:count], 0.0)}, **given
     )
     began = one.phi.x.array.copy()
     states = [each.run(0.2, progress=False) for each in (one, several)]

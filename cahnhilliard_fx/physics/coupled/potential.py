@@ -118,7 +118,7 @@ class MixturePotential:
         points = simplex.compositions(self._count)
         values = self._values.everywhere(points, around.extremes)[0]
         slopes = self._slopes.at_extremes(points).sum(axis=(2, 3))
-        bad = ~np.isfinite(values + slopes).all(axis=0)
+        bad = ~(np.isfinite(values) & np.isfinite(slopes)).all(axis=0)
         if bad.any():
             middlemost = points[bad][points[bad].min(axis=1).argmax()]
             raise InputError(

@@ -66,7 +66,7 @@ class Blocks(NamedTuple):
     is_exact: bool
     """If not, each factor of the flux keeps only its derivative in its own donor."""
     slight: Floats
-    """For each component, times what an edge offers of it: a drop in nu with no drain to speak of."""
+    """For each component, times what an edge offers of it: a drop in nu that barely drains."""
 
 
 @inline

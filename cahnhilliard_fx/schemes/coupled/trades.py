@@ -41,7 +41,7 @@ class Trades:
         if mixture.reactions:
             partners |= np.outer(mixture.reactions.involved, mixture.reactions.involved)
         self._partners = partners * (1.0 - np.eye(equations.count))
-        # What stands for the factor a: itself, or with a constant mobility more, or else 1.
+        # What stands for the factor a: itself, but with a constant mobility epsilon at least, or 1.
         least = np.where(mixture.confined, equations.epsilon * (not mixture.degenerate), 1.0)
         self._stakes = equations.padded(np.array([mixture.confined, least]))
 
@@ -71,19 +71,28 @@ class Trades:
         bids = scales * np.linalg.lstsq(scaled, scales * wanted, rcond=_SINGULAR)[0]
         return bids, wanted - capacities @ bids
 
-    def make(self, phase: Floats, bids: Floats) -> Floats:
-        """At the owned nodes. Returns the masses that were gained, after rounding."""
+    def make(self, phase: Floats, bids: Floats, change: Floats | None = None) -> Floats:
+        """At the owned nodes of the phase, or of a `change` to it. Returns the masses that were
+        gained, after rounding."""
         equations = self._equations
         gained = np.zeros(equations.width)
         if bids.any():
             offers = equations.padded(self._partners * (bids - bids[:, None]))
-            _trade(equations.size, self._mass, self._stakes, offers, phase, gained)
+            _trade(
+                equations.size,
+                self._mass,
+                self._stakes,
+                offers,
+                phase,
+                phase if change is None else change,
+                gained,
+            )
         return gained[: equations.count]
 
 
 @inline
 def _stake(size: Size, stakes: Floats, values: Any) -> Any:
-    return vector(size, stakes, 0) * larger(values, 0.0) + vector(size, stakes, 1)
+    return larger(vector(size, stakes, 0) * values, vector(size, stakes, 1))
 
 
 @vectorised
@@ -114,15 +123,21 @@ def _add_effects(
 
 @vectorised
 def _trade(
-    size: Size, mass: Floats, stakes: Floats, offers: Floats, phase: Floats, gained: Floats
+    size: Size,
+    mass: Floats,
+    stakes: Floats,
+    offers: Floats,
+    phase: Floats,
+    out: Floats,
+    gained: Floats,
 ) -> None:
     sums = filled(vector(size, gained, 0), 0.0)
     for i in range(len(mass)):
-        before = vector(size, phase, i)
-        stake = _stake(size, stakes, before)
+        before = vector(size, out, i)
+        stake = _stake(size, stakes, vector(size, phase, i))
         after = before + stake * times(size, offers, 0, stake)
         # A fraction that is bounded exactly may not pass 1 by rounding.
         after = where(vector(size, stakes, 1) > 0.0, after, smaller(after, 1.0))
-        put(size, phase, i, after)
+        put(size, out, i, after)
         sums += mass[i] * (after - before)
     put(size, gained, 0, sums)

@@ -4,10 +4,16 @@ import math
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.geometry import place
+from cahnhilliard_fx.schemes.coupled.depletion import DepletionWatch
 from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
+from cahnhilliard_fx.schemes.coupled.trades import Trades
 from cahnhilliard_fx.schemes.forcing.overflow import Overflow
 from cahnhilliard_fx.solvers.coupled.jacobian import Constants, CoupledJacobian
+from cahnhilliard_fx.solvers.coupled.logarithms import (
+    keep_masses,
+    level_lags,
+    settle_leaps,
+)
 from cahnhilliard_fx.solvers.coupled.residual import CoupledResidual
 from cahnhilliard_fx.solvers.newton.parts import (
     LARGEST_UPDATE,
@@ -26,8 +32,8 @@ from cahnhilliard_fx.support.compiling.lanes import filled, where
 from cahnhilliard_fx.support.compiling.vectors import Size, add, greatest, put, vector
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
-_EXACT_SLACK = 1e-14
-"""How far a fraction may seem to pass 0 by round-off."""
+_LEAP = 1.0
+"""Of a fraction that is under a logarithm: a larger change is far off the tangent."""
 
 
 class CoupledCorrector(Corrector):
@@ -39,8 +45,13 @@ class CoupledCorrector(Corrector):
         # Above these, a fraction is held back on its way to 0. A parabola has no such barrier.
         margins = np.where(mixture.potential.singular, equations.epsilon, np.inf)
         self._margins = equations.padded(np.where(mixture.degenerate, -np.inf, margins))
-        slack = _EXACT_SLACK if mixture.degenerate else math.sqrt(equations.epsilon)
-        self._lowest = equations.padded(np.where(mixture.confined, -slack, -np.inf))
+        singular = mixture.potential.singular
+        self._has_logarithms = bool(singular.any())
+        self._is_delicate = self._has_logarithms and not mixture.degenerate
+        """A scarce component's mean nu then hangs on digits of its mass that singles lack."""
+        self._trades = Trades(equations)
+        self._logarithmic = equations.padded(np.where(singular, equations.epsilon, np.inf))
+        self._depletion = DepletionWatch(equations)
 
     def residual(
         self,
@@ -61,41 +72,35 @@ class CoupledCorrector(Corrector):
         equations = self._equations
         graph = equations.graph
         size = equations.size
+        if self._is_delicate:
+            level_lags(at)
         if (direction := self.linear.solve(at.right_side, at.norm or 1.0, rtol, patient)) is None:
             return None
         dx, dy = direction
         dx[:, np.flatnonzero(~equations.present)] = 0.0  # LU leaves round-off there
+        if self._is_delicate:
+            keep_masses(at, self._trades, dx)
         squares = np.empty(equations.width)
         largest = _extent(size, dx, graph.mass, squares)
         *sums, largest = reduce(graph.comm, squares[: equations.count].tolist(), [largest])
         if not math.isfinite(sum(sums)):
             return None
-        overflow = self.overflow(at.phase, dx)
+        overflow = self._depletion(at.phase, dx)
         share = LARGEST_UPDATE / max(largest, LARGEST_UPDATE)
-        _move(size, share, dx, share * equations.units.nu, dy, self._margins, at.phase, at.nu)
-        rms = (np.sqrt(np.divide(sums, graph.volume)) * at.step.emphasis).max()
-        return Update(rms, largest, self.linear.error, overflow)
+        has_leapt = np.zeros(at.phase.shape)
+        limits = (self._margins, self._logarithmic)
+        leaps = _move(size, share, dx, equations.units.nu, dy, *limits, at.phase, at.nu, has_leapt)
+        rms = np.sqrt(np.divide(sums, graph.volume))
+        update = Update(
+            rms.max(), largest, self.linear.error, overflow, max(rms * at.step.emphasis)
+        )
+        if self._has_logarithms and reduce(graph.comm, maxima=[leaps])[0]:
+            to_come = settle_leaps(at, has_leapt[: graph.owned] > 0.0)
+            return update._replace(unforeseen=max(to_come * at.step.emphasis))
+        return update
 
-    def overflow(self, phase: Floats, change: Floats | None = None) -> Overflow | None:
-        """The worst node at which a reaction would use up a component, and go on using it."""
-        mixture = self._equations.mixture
-        graph = self._equations.graph
-        if mixture.reactions is None:
-            return None
-        mine = phase[: graph.owned]
-        depths = self._lowest - (mine if change is None else mine + change)
-        if depths.max(initial=0.0) > 0.0:
-            depths[mixture.reactions.when_absent(mine) >= 0.0] = 0.0
-        deepest = depths.max(initial=0.0)
-        if not reduce(graph.comm, maxima=[deepest])[0] > 0.0:
-            return None
-        positions = graph.positions
-        found = None
-        if deepest > 0.0:
-            node, k = np.unravel_index(depths.argmax(), depths.shape)
-            name = mixture.names[k]
-            found = Overflow(f"model.source.{name}", place(positions[node]), 0, name)
-        return max(graph.comm.allgather((deepest, found)), key=lambda each: each[0])[1]
+    def overflow(self, phase: Floats) -> Overflow | None:
+        return self._depletion(phase)
 
 
 @vectorised
@@ -113,17 +118,32 @@ def _extent(size: Size, change: Floats, mass: Floats, squares: Floats) -> float:
 @vectorised
 def _move(
     size: Size,
-    x_share: float,
+    share: float,
     dx: Floats,
-    y_share: float,
+    nu_unit: float,
     dy: Floats,
     margins: Floats,
+    epsilons: Floats,
     phase: Floats,
     nu: Floats,
-) -> None:
+    has_leapt: Floats,
+) -> bool:
+    """By this `share` of the update. Returns whether any fraction `has_leapt`."""
     margin = vector(size, margins, 0)
+    epsilon = vector(size, epsilons, 0)
+    any_leapt = False
     for i in range(len(dx)):
         values = vector(size, phase, i)
+        change = share * vector(size, dx, i)
         least = where(values > margin, NEAREST * values, -np.inf)
-        put(size, phase, i, larger(values + x_share * vector(size, dx, i), least))
-        add(size, nu, i, y_share * vector(size, dy, i))
+        put(size, phase, i, larger(values + change, least))
+        add(size, nu, i, share * nu_unit * vector(size, dy, i))
+        # Within epsilon, the logarithm is a straight line.
+        leaps = (abs(change) > _LEAP * larger(values, epsilon)) & (
+            (larger(values, values + change) > epsilon) | (values + change < least)
+        )
+        flags = where(leaps, 1.0, 0.0)
+        if greatest(size, flags) > 0.0:
+            put(size, has_leapt, i, flags)
+            any_leapt = True
+    return any_leapt

@@ -61,6 +61,7 @@ class CoupledJacobian:
             weights=constants.weights,
             kappa=constants.kappa,
             concavity=constants.concavity,
+            is_degenerate=equations.degenerate,
             exact=Coefficients(amounts, storage, at.curvature, conductance, exact.drains),
             upwinded=upwinded.drains,
         )

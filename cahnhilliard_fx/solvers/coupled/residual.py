@@ -114,9 +114,8 @@ class CoupledResidual:
         gross = 2.0 * conductance * (noise / graph.mass)[: graph.owned]
         if reactions := equations.mixture.reactions:
             gross += np.abs(reactions.rates(mine)).sum(axis=1)
-            gross += (np.abs(reactions.slopes(mine)).sum(axis=2) * mine[:, : equations.count]).sum(
-                1
-            )
+            slopes = np.abs(reactions.slopes(mine)).sum(axis=2)
+            gross += (slopes * mine[:, : equations.count]).sum(axis=1)
         return 4 * _ULP * (1.0 + self.step.dt * gross[:, None])
 
 

@@ -115,6 +115,10 @@ class Update(NamedTuple):
     linear_error: float
     """That of the linear solve, relative, as far as it is known."""
     overflow: Overflow | None
+    emphasised: float = 0.0
+    """The greatest root mean square of any field, times the step's emphasis on it."""
+    unforeseen: float = 0.0
+    """Likewise, of what a logarithm's bend may yet add to it."""
 
 
 class Corrector(ABC):

@@ -80,5 +80,6 @@ class SmallUpdate:
     def update_is_small(self, update: Update, balance: Balance) -> bool:
         left = self._per_linear_error * update.linear_error + self._per_size * update.largest
         contraction = min(1.0, left)
+        is_accurate = contraction * update.emphasised + update.unforeseen <= self._accuracy
         allowed = min(self._accuracy, _SHARE_OF_CHANGE * balance.change + _AT_REST)
-        return not update.overflow and contraction * update.rms <= allowed
+        return not update.overflow and is_accurate and contraction * update.rms <= allowed

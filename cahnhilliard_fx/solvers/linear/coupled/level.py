@@ -153,7 +153,7 @@ class BlockLevel(GraphLevel):
 
 class FinestBlocks(BlockLevel):
     """`system` gives the mass and the stiffness, which no step changes. A vector holds x and then
-    y. Its norm takes in x alone, since y is all but free where a component is absent."""
+    y. Its norm takes in x alone, if the mobility is degenerate."""
 
     _system: BlockSystem
 
@@ -161,7 +161,7 @@ class FinestBlocks(BlockLevel):
         skeleton = Skeleton(graph.halo, system.edges, system.mass, system.weights)
         dim = graph.space.mesh.topology.dim
         super().__init__(skeleton, graph.positions, graph.periods, dim, system.kappa)
-        self.counted = graph.owned * system.kappa.shape[1]
+        self.counted = self._iterate[0].size if system.is_degenerate else self._iterate.size
         self._operand = np.zeros_like(self._iterate)
         self.operand = self._operand.ravel()
 
@@ -182,8 +182,10 @@ class FinestBlocks(BlockLevel):
     def load_product(self) -> None:
         self._share(self._operand)
         self._system.times(self._operand, self._rhs)
+        self._operand[:, self._halo.owned :] = 0.0
 
     def iterate(self) -> Singles:
+        self._iterate[:, self._halo.owned :] = 0.0
         return self._iterate.ravel()
 
     def fields(self, vector: Singles, scale: float) -> Floats:

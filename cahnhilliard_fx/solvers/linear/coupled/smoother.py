@@ -165,7 +165,7 @@ def sweep(
 def restrict(
     rows: Rows, given: Coefficients, v: Vectors, aggregates: Indices, a: Singles, b: Singles
 ) -> None:
-    """Add up the residual of a first sweep from 0, which comes from the neighbours that it ignored."""
+    """Add up the residual of a first sweep from 0, which is due to the neighbours it ignored."""
     size = rows.size
     for row in range(len(rows.nodes)):
         if rows.middles[row] < rows.starts[row + 1]:

@@ -41,6 +41,8 @@ class BlockSystem(NamedTuple):
     kappa: Singles
     concavity: float
     """About the greatest -curvature / kappa, for a mass of 1."""
+    is_degenerate: bool
+    """Whether a component's conductances vanish with it. Its y is then all but free there."""
     exact: Coefficients
     upwinded: Drains
     """The drains as a smoother can take them."""

@@ -1,0 +1,97 @@
+"""The race of three components with an FFT code, and the cost of more components."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from benchmarks.box import Box
+from benchmarks.box.worker import measure
+from benchmarks.mixtures import Blend, fft, ours
+from benchmarks.tables import table
+
+GOAL = 0.02
+"""In the energy above that of the separated phases, against each code's own converged run."""
+JUDGED_AT = 1e4
+"""Later the pattern turns chaotic, and one seed's energy says little."""
+STEPS = (28.0, 20.0, 14.0, 10.0, 7.0, 5.0)
+CONVERGED_STEP = 2.0
+TOLERANCES = (0.08, 0.04, 0.02, 0.01, 0.005)
+CONVERGED_TOLERANCE = 1e-3
+STABILISER = 0.5
+"""Both coefficients of the FFT code's linear part. Of those tried, this allows the longest step."""
+REPEATS = 2
+BLENDS = (Blend(3, 3.5), Blend(5, 6.0), Blend(8, 10.0))
+SEPARATED = 1000.0
+"""By this time the phases of each blend have formed."""
+
+
+def race(folder: Path, quick: bool) -> str:
+    blend = Blend(cells=24) if quick else Blend()
+    shorter = 0.02 if quick else 1.0
+    judged_at = shorter * JUDGED_AT
+    ours.warm_up(blend)
+    dt, their_error = _loosest(
+        blend, STEPS, CONVERGED_STEP, lambda dt: _fft(blend, judged_at, dt)[0]
+    )
+    rows = []
+    for tolerances in ([ours.TOLERANCE], TOLERANCES):
+        tolerance, our_error = _loosest(
+            blend,
+            tolerances,
+            CONVERGED_TOLERANCE,
+            lambda tolerance: ours.run(blend, judged_at, tolerance).energy,
+        )
+        for until in (shorter * 1e5, shorter * 1e6):
+            mine = theirs = math.inf
+            for _ in range(REPEATS):  # in turn, so that a drift of the machine hits both
+                outcome = ours.run(blend, until, tolerance)
+                mine = min(mine, outcome.seconds)
+                theirs = min(theirs, _fft(blend, judged_at, dt)[1] * until / judged_at)
+            row = [f"{until:.0e}", tolerance, f"{our_error:+.1%}", outcome.steps, mine]
+            rows.append([*row, dt, f"{their_error:+.1%}", theirs, theirs / mine])
+    header = ["to t =", "U: tolerance", "U: error", "U: steps", "U: seconds"]
+    return table([*header, "FFT: dt", "FFT: error", "FFT: seconds", "FFT over U"], rows)
+
+
+def components(folder: Path, quick: bool) -> str:
+    """The memory for a node is the slope between two meshes, which leaves out the libraries'."""
+    small, large = (16, 24) if quick else (128, 256)
+    blends = BLENDS[:1] if quick else BLENDS
+    runs = {1: [measure([Box(1e4, cells=cells)])[0] for cells in (small, large)]}
+    for blend in blends:
+        runs[blend.count] = [
+            ours.run_apart(replace(blend, cells=cells), SEPARATED) for cells in (small, large)
+        ]
+    rows = []
+    for count, pair in runs.items():
+        row: list[object] = [count if count > 1 else "one field", pair[0].steps, pair[0].newton]
+        for cells, run, single in zip((small, large), pair, runs[1], strict=True):
+            each = run.seconds / run.newton
+            row += [1e9 * each / cells**2, each / (single.seconds / single.newton)]
+        added = pair[1].peak_bytes - pair[0].peak_bytes
+        rows.append([*row, 1e-3 * added / (large**2 - small**2)])
+    costs = [text for cells in (small, large) for text in (f"ns at {cells}²", "over one field")]
+    return table(["components", "steps", "Newton", *costs, "kB a node"], rows)
+
+
+def _fft(blend: Blend, until: float, dt: float) -> tuple[float, float]:
+    """The energy, which is NaN if a fraction fell below 0, and the seconds."""
+    start = blend.start()
+    began = time.perf_counter()
+    fields = fft.run(start, blend.chi, until, fft.Method(dt, STABILISER, STABILISER))
+    seconds = time.perf_counter() - began
+    return math.nan if fields is None else blend.energy(fields), seconds
+
+
+def _loosest(
+    blend: Blend, settings: Sequence[float], converged: float, energy: Callable[[float], float]
+) -> tuple[float, float]:
+    """The first setting that meets the goal, or else the last, and its error."""
+    exact = energy(converged)
+    for setting in settings:
+        error = (energy(setting) - exact) / (exact - blend.least_energy())
+        if abs(error) <= GOAL:
+            break
+    return setting, error
