@@ -65,15 +65,16 @@ def check_rectangular(mesh: Mesh) -> None:
     )
 
 
-def check_resolution(mesh: Mesh, width: float) -> None:
+def check_resolution(mesh: Mesh, width: float, name: str = "eta") -> None:
     dim = mesh.topology.dim
     diameters = mesh.h(dim, np.arange(mesh.topology.index_map(dim).size_local, dtype=np.int32))
     h = mesh.comm.allreduce(float(diameters.max(initial=0.0)), MPI.MAX) / dim**0.5
     if h > 1.6 * width:
         warn(
             mesh.comm,
-            f"the mesh is too coarse for the interface: its cells are up to {h:.3g} wide, and eta "
-            f"is {width:.3g}. Interfaces may stick to the mesh. Refine it until h <= eta.",
+            f"the mesh is too coarse for the interface: its cells are up to {h:.3g} wide, and "
+            f"{name} is {width:.3g}. Interfaces may stick to the mesh. Refine it until "
+            f"h <= {name}.",
         )
 
 

@@ -25,6 +25,8 @@ from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import warn
 
+_RESOLVED = 30.0
+"""In epsilons: a smaller mean is likely to have nodes within epsilon of 0."""
 _LEAKED = 0.01
 """A fraction that something should hold above 0 is worth a warning this far below it."""
 _STRAYED = 0.1
@@ -65,13 +67,27 @@ class MixtureSetup(Setup):
     def examined(self, timing: Timing, first: Moment) -> dict[str, Any]:
         mesh = self.problem.mesh
         physics = implications(self._mixture, np.array(self.problem.means(first)))
-        quality.check_resolution(mesh, physics["width"] or math.inf)
+        quality.check_resolution(mesh, physics["width"] or math.inf, "its width")
         if timing.tolerance is None and timing.dt and physics["wavelength"]:
             exact = timing.dt / physics["growth_time"]
             split = split_e_folds(self._mixture, physics, timing.dt)
             warn(mesh.comm, slowed_by_splitting(timing.dt, exact, split))
+        self._warn_of_traces(physics["mean"])
         self.introduction = describe(physics)
         return physics
+
+    def _warn_of_traces(self, means: list[float]) -> None:
+        problem = self.problem
+        epsilon = problem.scheme.epsilon
+        singular = self._mixture.potential.singular
+        for name, mean, is_singular in zip(problem.names, means, singular, strict=True):
+            if is_singular and 0.0 < mean < _RESOLVED * epsilon:
+                warn(
+                    problem.graph.comm,
+                    f"the fraction {name} averages {mean:.3g}, but its logarithm is followed only "
+                    f"down to scheme.epsilon = {epsilon:g}, so it may diffuse too slowly. Lower "
+                    "scheme.epsilon to well under that fraction.",
+                )
 
     def check_range(self, now: Moment) -> None:
         problem = self.problem

@@ -80,6 +80,11 @@ class Aids(ABC):
         """A random change of about size 1 with no mass, the same on any ranks. It fades towards the
         ends."""
 
+    @abstractmethod
+    def multiplies_traces(self, phase: Floats) -> bool:
+        """Whether a source would make a trace grow, at a node that is empty of something under a
+        logarithm. A front that invades such a region moves at a speed set by its faintest tail."""
+
     def walls_jump(self, phase: Floats) -> bool:
         """Whether the nodes beside a wall must move at once."""
         return False

@@ -48,6 +48,7 @@ class Attempts:
         dt = end - now.time
         softness = self._softness(now, dt)
         checked = not self._solver.may_be_rough or softness > _SOFTEST
+        checked = checked or self._aids.multiplies_traces(now.phase)
         solve = partial(self._solve, checked=checked, rescue=rescue)
         reached = partial(self._reached, now, end)
 

@@ -200,3 +200,16 @@ def test_random_ternary_mixtures(seed):
 @pytest.mark.parametrize("seed", range(300))
 def test_the_sweep(seed):
     keeps_its_laws(*random_mixture(seed))
+
+
+@pytest.mark.parametrize(
+    ("rate", "start", "until", "exact"),
+    [
+        ("a*b", {"a": 1e-6, "b": 0.5 - 1e-6}, 2 * math.log(0.5e6), 0.25),
+        ("-sqrt(a)", {"a": 0.25, "b": 0.1}, 1.5, 0.0),
+    ],
+)
+def test_a_uniform_mixture_reacts_though_all_its_nodes_round_alike(rate, start, until, exact):
+    model = ch.Model(**BLEND | {"chi": 1.0}, source={"a": rate, "b": f"-({rate})"})
+    simulation = ch.Simulation(ch.grid(8, 8.0), model, initial=start, tolerance=1e-3)
+    assert simulation.run(until, progress=False).max_a == pytest.approx(exact, abs=5e-4)

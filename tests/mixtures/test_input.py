@@ -94,6 +94,7 @@ def test_a_bad_start_or_pairing(arguments, message):
         started(**arguments)
 
 
+@pytest.mark.filterwarnings("ignore:time.dt = 0.1 is too long")
 def test_reactions_that_stop_summing_to_0_later_are_caught_then():
     simulation = started({"source": {"a": "-a", "b": "a*(t < 0.25)"}})
     with pytest.raises(ch.InputError, match=r"not 0, at .* at t = 0\.3"):
@@ -126,3 +127,13 @@ def test_each_component_has_noise_of_its_own():
         ch.grid(400), ch.Model(**BLEND), initial={"a": noise, "b": noise}, dt=1e-3
     )
     assert abs(np.corrcoef(*(simulation.field(name).x.array for name in "ab"))[0, 1]) < 0.2
+
+
+def test_a_set_of_components_is_refused_for_having_no_order():
+    with pytest.raises(ch.InputError, match="has no order"):
+        ch.Model(components={"a", "b", "c"}, potential="flory-huggins", chi=1.0)
+
+
+def test_a_component_that_is_scarcer_than_epsilon_is_warned_of():
+    with pytest.warns(UserWarning, match="a averages 1e-09, but its logarithm"):
+        started(initial={"a": 1e-9, "b": 0.5})

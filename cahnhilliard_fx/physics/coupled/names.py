@@ -1,6 +1,6 @@
 """The names of fields, which serve in formulas, case files and results alike."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from typing import Any
 
 from cahnhilliard_fx.physics.formulas.parser import CONSTANTS, FUNCTIONS
@@ -17,6 +17,8 @@ _OF_SAVED_FIELDS = ("points", "connectivity", "offsets", "types")
 
 def checked_names(key: str, given: object, taken: Collection[str]) -> tuple[str, ...]:
     """With any Greek letters spelled out. `taken` are the model's other names."""
+    if isinstance(given, Set):
+        raise InputError(f"{key} is a set, which has no order: give a list.")
     names: list[str] = []
     for spelling in checks.several(given):
         words = list(tokens(spelling)) if isinstance(spelling, str) else []

@@ -13,8 +13,9 @@ from cahnhilliard_fx.support.compiling.lanes import filled
 from cahnhilliard_fx.support.compiling.vectors import Size, greatest, put, total, vector
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
-_ROUND_OFF = 1e-15
-"""Of the volume, and of all that reacts: an excess that no trade need remove."""
+_ROUND_OFF = 1e-14
+"""Of the volume, and of all that reacts: an excess that no trade need remove. Where the fractions
+are uniform they all round alike, so the masses' sum is off by several units in the last place."""
 
 
 class CoupledBalance:
@@ -55,7 +56,8 @@ class CoupledBalance:
             bids *= (not holds) * MOST_TRADED / np.ptp(bids)
         traded = self._trades.make(phase, bids)
         self.supplied = supplied + feedback @ bids
-        self._excess = mine + traded - (feedback @ bids) * (self._graph.comm.rank == 0)
+        # What no trade could remove is the rounding of the sum, which does not pile up.
+        self._excess = mine + traded - (feedback @ bids - left) * (self._graph.comm.rank == 0)
         self._graph.update_ghosts(phase)
         return Balance(bool(holds), change)
 

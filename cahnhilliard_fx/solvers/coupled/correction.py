@@ -17,6 +17,7 @@ from cahnhilliard_fx.solvers.coupled.logarithms import (
 from cahnhilliard_fx.solvers.coupled.residual import CoupledResidual
 from cahnhilliard_fx.solvers.newton.parts import (
     LARGEST_UPDATE,
+    LEAP,
     NEAREST,
     Allowance,
     Corrector,
@@ -31,9 +32,6 @@ from cahnhilliard_fx.support.compiling.jit import vectorised
 from cahnhilliard_fx.support.compiling.lanes import filled, where
 from cahnhilliard_fx.support.compiling.vectors import Size, add, greatest, put, vector
 from cahnhilliard_fx.support.ranks.parallel import reduce
-
-_LEAP = 1.0
-"""Of a fraction that is under a logarithm: a larger change is far off the tangent."""
 
 
 class CoupledCorrector(Corrector):
@@ -139,7 +137,7 @@ def _move(
         put(size, phase, i, larger(values + change, least))
         add(size, nu, i, share * nu_unit * vector(size, dy, i))
         # Within epsilon, the logarithm is a straight line.
-        leaps = (abs(change) > _LEAP * larger(values, epsilon)) & (
+        leaps = (abs(change) > LEAP * larger(values, epsilon)) & (
             (larger(values, values + change) > epsilon) | (values + change < least)
         )
         flags = where(leaps, 1.0, 0.0)

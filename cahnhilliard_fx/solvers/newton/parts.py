@@ -18,6 +18,8 @@ from cahnhilliard_fx.support.arrays import Floats
 
 LARGEST_UPDATE = 0.5
 """No node's s moves by more at once."""
+LEAP = 1.0
+"""Of a fraction that is under a logarithm: a larger change is far off the tangent."""
 NEAREST = 0.02
 """The share of its distance from a hard barrier that a node keeps, however large the update."""
 

@@ -15,6 +15,7 @@ from cahnhilliard_fx.solvers.newton.parts import (
     Update,
 )
 from cahnhilliard_fx.solvers.single.jacobian import Jacobian
+from cahnhilliard_fx.solvers.single.leaps import Leaps, leaps_in, settle
 from cahnhilliard_fx.solvers.single.residual import Residual
 from cahnhilliard_fx.solvers.single.update import Barriers
 from cahnhilliard_fx.solvers.step import Step
@@ -36,6 +37,10 @@ class SingleCorrector(Corrector):
         self._graph = problem.graph
         self._held = problem.forcing.held
         self._ends = problem.equation.ends
+        low, high = problem.equation.density.singular
+        exact_low, exact_high = problem.forms.exact
+        self._singular = (bool(low and exact_low), bool(high and exact_high))
+        """The ends with a logarithm, at which the mobility is 0."""
         self._driven = problem.forcing.driven
         self._overflow = problem.overflow
         self._entropic = problem.equations.entropic
@@ -85,8 +90,19 @@ class SingleCorrector(Corrector):
             direction *= LARGEST_UPDATE / largest
         add_multiple(units.nu, dnu, at.nu)
         flows = self.jacobian.flows_at if self._entropic else None
+        leaps = self._leaps(at, ds)
         self._barriers.move(at.phase, ds, flows, at.equations.epsilon)
-        return Update(math.sqrt(squares / graph.volume), largest, self.linear.error, overflow)
+        update = Update(math.sqrt(squares / graph.volume), largest, self.linear.error, overflow)
+        return update._replace(unforeseen=settle(at, leaps)) if leaps else update
+
+    def _leaps(self, at: Residual, ds: Floats) -> Leaps | None:
+        """None if they cannot matter to the stopping rule."""
+        graph = self._graph
+        if at.step.accuracy is None or not any(self._singular):
+            return None
+        leaps = leaps_in(at.phase, ds, self._singular, at.equations.epsilon)
+        (squares,) = reduce(graph.comm, [leaps.squares(graph.mass)])
+        return leaps if squares > at.step.accuracy**2 * graph.volume else None
 
     def _level(self, at: Residual) -> None:
         """Make up the mean of nu's lag exactly, which changes no flux. A drive shifts all of nu at

@@ -55,6 +55,16 @@ class CoupledAids(Aids):
     def fastest_growth(self, phase: Floats) -> Growth:
         return self._stability.fastest(dispersion(self._mixture, phase))
 
+    def multiplies_traces(self, phase: Floats) -> bool:
+        mixture = self._mixture
+        if mixture.reactions is None or not mixture.degenerate:
+            return False
+        mine = phase[: self._graph.owned]
+        is_empty = mine[:, : len(mixture.names)] < self._equations.epsilon
+        is_empty &= mixture.potential.singular & self._equations.present
+        slopes = np.diagonal(mixture.reactions.slopes(mine), axis1=1, axis2=2)
+        return bool(reduce(self._graph.comm, maxima=[(slopes[is_empty] > 0.0).any()])[0])
+
     def mean_mobility(self, phase: Floats) -> float:
         """That of the most mobile pair, over the greatest D."""
         mixture = self._mixture

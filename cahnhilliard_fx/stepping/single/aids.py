@@ -47,6 +47,15 @@ class SingleAids(Aids):
         second = conductivity * equation.density.curvatures(phase, True)
         return self._stability.fastest(Dispersion(reaction, second, conductivity * equation.kappa))
 
+    def multiplies_traces(self, phase: Floats) -> bool:
+        source = self._equation.source
+        ends = np.logical_and(self._equation.density.singular, self.problem.forms.exact)
+        if source is None or not ends.any():
+            return False
+        is_empty = (phase[:, ends] < self.problem.scheme.epsilon).any(axis=1)
+        grows = is_empty.any() and (source.rates(phase)[1][is_empty] > 0.0).any()
+        return bool(reduce(self._graph.comm, maxima=[grows])[0])
+
     def mean_mobility(self, phase: Floats) -> float:
         graph = self._graph
         total = integral(graph.mass[: graph.owned], self._equation.mobility.at_nodes(phase))
