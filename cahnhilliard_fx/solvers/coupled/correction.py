@@ -33,6 +33,10 @@ from cahnhilliard_fx.support.compiling.lanes import filled, where
 from cahnhilliard_fx.support.compiling.vectors import Size, add, greatest, put, vector
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
+_BEYOND_SINGLES = 1e8
+"""A step's stiffness. Past it, multigrid in single precision may lose the slow modes of liquids that
+seal each other off, and yet seem to converge."""
+
 
 class CoupledCorrector(Corrector):
     def __init__(self, equations: CoupledEquations) -> None:
@@ -96,6 +100,11 @@ class CoupledCorrector(Corrector):
             to_come = settle_leaps(at, has_leapt[: graph.owned] > 0.0)
             return update._replace(unforeseen=max(to_come * at.step.emphasis))
         return update
+
+    def give_up(self, step: Step) -> None:
+        super().give_up(step)
+        if step.accuracy is None and self._equations.stiffness(step.dt) > _BEYOND_SINGLES:
+            self.linear.prefers_lu = True
 
     def overflow(self, phase: Floats) -> Overflow | None:
         return self._depletion(phase)

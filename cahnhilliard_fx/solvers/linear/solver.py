@@ -61,6 +61,8 @@ class LinearSolver:
         self._own_pc, self._own_ksp = options.chosen(graph.comm)
         self._own_pc |= self._own_ksp and self._dim == 1
         self.direct = self._dim == 1 and not self._own_pc
+        self.prefers_lu = False
+        """For patient solves, if the mesh is small enough."""
         self._failures = 0
         self.error = 0.0 if self.direct else 1.0
         """The last solve's relative error, as far as it is known."""
@@ -87,7 +89,7 @@ class LinearSolver:
         """
         work["linear_solves"] += 1
         self._effort = self._effort_for(rtol, patient)
-        if self.direct:
+        if self.direct or (patient and self.prefers_lu and self._is_small):
             return self._solve_directly(rhs, size)
         if self._own_pc or self._own_ksp:
             fields = self._solve_with_petsc(rhs, size, rtol)

@@ -106,7 +106,7 @@ class Newton:
             if balance.holds and rule.update_is_small(update, balance):
                 equations.graph.update_ghosts(nu)
                 return self._accepted(phase, nu)
-        self._corrector.release()
+        self._corrector.give_up(step)
         raise NotConverged(norm, update.overflow if update else None)
 
     def _to_tolerance(self, policy: LaggedJacobian, guess: Guess, tolerance: float) -> Solution:

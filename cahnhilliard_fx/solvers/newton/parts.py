@@ -141,6 +141,10 @@ class Corrector(ABC):
         self.serves = serves
         self.linear.use(jacobian.system, keep_coarse_levels)
 
+    def give_up(self, step: Step) -> None:
+        """Newton's method has failed on this step."""
+        self.release()
+
     def release(self) -> None:
         """Let go of the Jacobian, so that its memory can serve the next."""
         vars(self).pop("jacobian", None)
