@@ -17,6 +17,8 @@ from benchmarks.mixtures import Blend
 from benchmarks.worker import peak_bytes
 
 TOLERANCE = 1e-2
+_UNDER_WAY = 10.0
+"""By this time a run has built all its multigrid levels."""
 
 
 def run(blend: Blend, until: float, tolerance: float = TOLERANCE) -> Outcome:
@@ -49,16 +51,18 @@ def run(blend: Blend, until: float, tolerance: float = TOLERANCE) -> Outcome:
 
 
 def warm_up(blend: Blend) -> None:
-    run(replace(blend, cells=48), 300.0)
+    run(replace(blend, cells=24), 300.0)
 
 
-def run_apart(blend: Blend, until: float) -> Outcome:
-    """In a process of its own, whose peak of memory is then this run's."""
-    command = [sys.executable, "-m", __spec__.name, json.dumps([astuple(blend), until])]
-    return Outcome(*json.loads(subprocess.run(command, check=True, capture_output=True).stdout))
+def bytes_a_node(blend: Blend) -> float:
+    """What a run adds to the peak of a process of its own, once the kernels have been loaded."""
+    command = [sys.executable, "-m", __spec__.name, json.dumps(astuple(blend))]
+    added = float(subprocess.run(command, check=True, capture_output=True).stdout)
+    return added / blend.cells**2
 
 
 if __name__ == "__main__":
-    fields, until = json.loads(sys.argv[1])
-    warm_up(Blend(*fields))
-    print(json.dumps(run(Blend(*fields), until)))
+    large = Blend(*json.loads(sys.argv[1]))
+    warm_up(large)
+    before = peak_bytes()
+    print(run(large, _UNDER_WAY).peak_bytes - before)

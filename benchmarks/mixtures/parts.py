@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.box import Box
-from benchmarks.box.worker import measure
+from benchmarks.box.worker import run_here
 from benchmarks.mixtures import Blend, fft, ours
 from benchmarks.tables import table
 
@@ -17,7 +17,6 @@ JUDGED_AT = 1e4
 """Later the pattern turns chaotic, and one seed's energy says little."""
 STEPS = (28.0, 20.0, 14.0, 10.0, 7.0, 5.0)
 CONVERGED_STEP = 2.0
-TOLERANCES = (0.08, 0.04, 0.02, 0.01, 0.005)
 CONVERGED_TOLERANCE = 1e-3
 STABILISER = 0.5
 """Both coefficients of the FFT code's linear part. Of those tried, this allows the longest step."""
@@ -35,45 +34,41 @@ def race(folder: Path, quick: bool) -> str:
     dt, their_error = _loosest(
         blend, STEPS, CONVERGED_STEP, lambda dt: _fft(blend, judged_at, dt)[0]
     )
+    _, our_error = _loosest(
+        blend,
+        [ours.TOLERANCE],
+        CONVERGED_TOLERANCE,
+        lambda tolerance: ours.run(blend, judged_at, tolerance).energy,
+    )
     rows = []
-    for tolerances in ([ours.TOLERANCE], TOLERANCES):
-        tolerance, our_error = _loosest(
-            blend,
-            tolerances,
-            CONVERGED_TOLERANCE,
-            lambda tolerance: ours.run(blend, judged_at, tolerance).energy,
-        )
-        for until in (shorter * 1e5, shorter * 1e6):
-            mine = theirs = math.inf
-            for _ in range(REPEATS):  # in turn, so that a drift of the machine hits both
-                outcome = ours.run(blend, until, tolerance)
-                mine = min(mine, outcome.seconds)
-                theirs = min(theirs, _fft(blend, judged_at, dt)[1] * until / judged_at)
-            row = [f"{until:.0e}", tolerance, f"{our_error:+.1%}", outcome.steps, mine]
-            rows.append([*row, dt, f"{their_error:+.1%}", theirs, theirs / mine])
-    header = ["to t =", "U: tolerance", "U: error", "U: steps", "U: seconds"]
+    for until in (shorter * 1e5, shorter * 1e6):
+        mine = theirs = math.inf
+        for _ in range(REPEATS):  # in turn, so that a drift of the machine hits both
+            outcome = ours.run(blend, until)
+            mine = min(mine, outcome.seconds)
+            theirs = min(theirs, _fft(blend, judged_at, dt)[1] * until / judged_at)
+        row = [f"{until:.0e}", f"{our_error:+.1%}", outcome.steps, mine]
+        rows.append([*row, dt, f"{their_error:+.1%}", theirs, theirs / mine])
+    header = ["to t =", "U: error", "U: steps", "U: seconds"]
     return table([*header, "FFT: dt", "FFT: error", "FFT: seconds", "FFT over U"], rows)
 
 
 def components(folder: Path, quick: bool) -> str:
-    """The memory for a node is the slope between two meshes, which leaves out the libraries'."""
-    small, large = (16, 24) if quick else (128, 256)
-    blends = BLENDS[:1] if quick else BLENDS
-    runs = {1: [measure([Box(1e4, cells=cells)])[0] for cells in (small, large)]}
-    for blend in blends:
-        runs[blend.count] = [
-            ours.run_apart(replace(blend, cells=cells), SEPARATED) for cells in (small, large)
-        ]
     rows = []
-    for count, pair in runs.items():
-        row: list[object] = [count if count > 1 else "one field", pair[0].steps, pair[0].newton]
-        for cells, run, single in zip((small, large), pair, runs[1], strict=True):
-            each = run.seconds / run.newton
-            row += [1e9 * each / cells**2, each / (single.seconds / single.newton)]
-        added = pair[1].peak_bytes - pair[0].peak_bytes
-        rows.append([*row, 1e-3 * added / (large**2 - small**2)])
-    costs = [text for cells in (small, large) for text in (f"ns at {cells}²", "over one field")]
-    return table(["components", "steps", "Newton", *costs, "kB a node"], rows)
+    for blend in [Blend(cells=24)] if quick else BLENDS:
+        ours.warm_up(blend)
+        single = several = math.inf
+        for _ in range(REPEATS):
+            one = run_here(Box(1e4, cells=blend.cells))
+            outcome = ours.run(blend, SEPARATED)
+            single = min(single, one.seconds / one.newton)
+            several = min(several, outcome.seconds / outcome.newton)
+        time_a_node = 1e9 * several / blend.cells**2
+        memory = 1e-3 * ours.bytes_a_node(replace(blend, cells=3 * blend.cells))
+        counts = [blend.count, blend.chi, outcome.steps, outcome.newton]
+        rows.append([*counts, outcome.seconds, time_a_node, several / single, memory])
+    header = ["components", "chi", "steps", "Newton", "seconds", "ns a node and iteration"]
+    return table([*header, "over one field", "kB a node"], rows)
 
 
 def _fft(blend: Blend, until: float, dt: float) -> tuple[float, float]:
