@@ -13,6 +13,7 @@ from cahnhilliard_fx.plotting import fields
 from cahnhilliard_fx.plotting.palette import component_colours
 
 SPECIMEN = ROOT / "tests/specimens/format4"
+ANY_AXES = ("mesh.cell=", "mesh.diagonal=", "mesh.periodic=", "mesh.origin=")
 CASE = SPECIMEN / "case.toml"
 NAMES = ["water", "oil", "air"]
 slow = pytest.mark.slow
@@ -134,8 +135,8 @@ def test_each_component_has_its_colour_in_one_picture(tmp_path, monkeypatch, ope
     [
         (2, ("mesh.cells=[72, 64]", "time.end=2")),
         pytest.param(3, ("mesh.cells=[120, 100]", "mesh.periodic=true"), marks=slow),
-        pytest.param(3, ("mesh.cells=40", "mesh.size=16", "mesh.cell="), marks=slow),
-        pytest.param(3, ("mesh.cells=[6, 6, 6]", "mesh.size=12", "mesh.cell="), marks=slow),
+        pytest.param(3, ("mesh.cells=40", "mesh.size=16", *ANY_AXES), marks=slow),
+        pytest.param(3, ("mesh.cells=[6, 6, 6]", "mesh.size=12", *ANY_AXES), marks=slow),
         pytest.param(2, ("time.tolerance=", "time.dt=2.5", "model.axisymmetric=true"), marks=slow),
     ],
 )
