@@ -96,7 +96,8 @@ def test_3d_separates_on_2_ranks(tmp_path):
     assert 2 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss < 2e6
 
 
-@pytest.mark.parametrize("name", ["first_run", pytest.param("g_j_m0", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["first_run", "g_j_m0"])
 def test_notebook(tmp_path, name):
     notebook = nbformat.read(ROOT / f"demos/{name}.ipynb", as_version=4)
     NotebookClient(notebook, timeout=280, resources={"metadata": {"path": tmp_path}}).execute()

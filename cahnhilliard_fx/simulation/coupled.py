@@ -67,7 +67,7 @@ class MixtureSetup(Setup):
     def examined(self, timing: Timing, first: Moment) -> dict[str, Any]:
         mesh = self.problem.mesh
         physics = implications(self._mixture, np.array(self.problem.means(first)))
-        quality.check_resolution(mesh, physics["width"] or math.inf, "its width")
+        quality.check_resolution(mesh, physics["width"] or math.inf, "the interface's width")
         if timing.tolerance is None and timing.dt and physics["wavelength"]:
             exact = timing.dt / physics["growth_time"]
             split = split_e_folds(self._mixture, physics, timing.dt)

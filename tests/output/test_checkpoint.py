@@ -219,6 +219,7 @@ def test_a_kill_with_every_feature_in_use(case, tmp_path):
     np.testing.assert_allclose(resumed.history["supplied"], whole.history["supplied"], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_kill_during_compilation(case, tmp_path):
     from cahnhilliard_fx.support.compiling.jit import cache_directory
 
