@@ -300,3 +300,12 @@ def test_a_mesh_file_is_made_periodic_from_the_command_line(case, tmp_path):
     read = run_case(case, tmp_path / "read", square, *settings)
     made = run_case(case, tmp_path / "made", "mesh.cells=[32, 32]", *settings)
     np.testing.assert_allclose(read.history["energy"], made.history["energy"], rtol=1e-8)
+
+
+def test_a_simulation_loads_without_scipys_large_packages():
+    """They would add a tenth to the start of every run."""
+    script = (
+        "import sys; from cahnhilliard_fx import Simulation; "
+        "assert not {'scipy.linalg', 'scipy.optimize', 'scipy.sparse'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

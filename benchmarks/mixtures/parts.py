@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.box import Box
+from benchmarks.box import Box, Outcome
 from benchmarks.box.worker import run_here
 from benchmarks.mixtures import Blend, fft, ours
 from benchmarks.tables import table
@@ -40,15 +40,18 @@ def race(folder: Path, quick: bool) -> str:
         CONVERGED_TOLERANCE,
         lambda tolerance: ours.run(blend, judged_at, tolerance).energy,
     )
+    ends = (shorter * 1e5, shorter * 1e6)
+    fastest: dict[float, Outcome] = {}
+    their_pace = math.inf
+    for until in REPEATS * ends:  # in turn, so that a drift of the machine hits both
+        outcome = ours.run(blend, until)
+        fastest[until] = min(outcome, fastest.get(until, outcome), key=lambda run: run.seconds)
+        their_pace = min(their_pace, _fft(blend, ends[0], dt)[1] / ends[0])
     rows = []
-    for until in (shorter * 1e5, shorter * 1e6):
-        mine = theirs = math.inf
-        for _ in range(REPEATS):  # in turn, so that a drift of the machine hits both
-            outcome = ours.run(blend, until)
-            mine = min(mine, outcome.seconds)
-            theirs = min(theirs, _fft(blend, judged_at, dt)[1] * until / judged_at)
-        row = [f"{until:.0e}", f"{our_error:+.1%}", outcome.steps, mine]
-        rows.append([*row, dt, f"{their_error:+.1%}", theirs, theirs / mine])
+    for until, outcome in fastest.items():
+        theirs = their_pace * until
+        row = [f"{until:.0e}", f"{our_error:+.1%}", outcome.steps, outcome.seconds]
+        rows.append([*row, dt, f"{their_error:+.1%}", theirs, theirs / outcome.seconds])
     header = ["to t =", "U: error", "U: steps", "U: seconds"]
     return table([*header, "FFT: dt", "FFT: error", "FFT: seconds", "FFT over U"], rows)
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
-from scipy.linalg import helmert
 
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats
@@ -56,6 +55,8 @@ def of_gradients(table: Table, count: int) -> Floats:
 def exchanges(count: int) -> Floats:
     """Orthogonal columns that span the changes which sum to 0. Each is as long as (1, -1), so that
     a quadratic form on them is that of one field, for two components."""
+    from scipy.linalg import helmert  # slow to import, and one field does without
+
     return np.sqrt(2.0) * helmert(count).T
 
 
