@@ -308,4 +308,4 @@ def test_a_simulation_loads_without_scipys_large_packages():
         "import sys; from cahnhilliard_fx import Simulation; "
         "assert not {'scipy.linalg', 'scipy.optimize', 'scipy.sparse'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", script], check=True)
+    assert finish(spawn(sys.executable, "-c", script)) == (0, "")
