@@ -1,5 +1,5 @@
-"""With an ideal entropy and the degenerate mobility, the equation is plain diffusion. Adaptive steps
-must follow it into a region that is wholly empty, where the mobility is 0."""
+"""With an ideal entropy and the degenerate mobility, the equation is plain diffusion. Adaptive
+steps must follow it into a region that is wholly empty, where the mobility is 0."""
 
 import numpy as np
 import pytest

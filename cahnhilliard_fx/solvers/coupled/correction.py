@@ -34,8 +34,8 @@ from cahnhilliard_fx.support.compiling.vectors import Size, add, greatest, put, 
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _BEYOND_SINGLES = 1e8
-"""A step's stiffness. Past it, multigrid in single precision may lose the slow modes of liquids that
-seal each other off, and yet seem to converge."""
+"""A step's stiffness. Past it, multigrid in single precision may lose the slow modes of liquids
+that seal each other off, and yet seem to converge."""
 
 
 class CoupledCorrector(Corrector):
