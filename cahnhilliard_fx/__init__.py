@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cahnhilliard_fx.meshes.grid import grid
     from cahnhilliard_fx.output.settings import Output
     from cahnhilliard_fx.physics.boundary import Boundary
+    from cahnhilliard_fx.physics.field import Field
     from cahnhilliard_fx.physics.model import Model
     from cahnhilliard_fx.physics.potentials.custom import Potential
     from cahnhilliard_fx.plotting import draw, plot
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Boundary",
     "ConvergenceError",
+    "Field",
     "InputError",
     "MeshWarning",
     "Model",
@@ -51,6 +53,7 @@ _READING = {
 }
 _SOLVING = {
     "Boundary": "physics.boundary",
+    "Field": "physics.field",
     "Model": "physics.model",
     "Noise": "initial.condition",
     "Output": "output.settings",

@@ -3,24 +3,28 @@
 import inspect
 import re
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from dolfinx.mesh import Mesh
 
-from cahnhilliard_fx.initial.composition import Composition, about, not_by_component
+from cahnhilliard_fx.initial.composition import about, not_by_component
 from cahnhilliard_fx.initial.condition import InitialCondition, Noise, for_no_mixture
+from cahnhilliard_fx.initial.several import Several
 from cahnhilliard_fx.meshes.files import read_mesh
 from cahnhilliard_fx.meshes.grid import grid
 from cahnhilliard_fx.output.settings import Output, check_span
-from cahnhilliard_fx.physics.boundary import RIVALS, Boundary, refuse_walls_for_a_mixture
+from cahnhilliard_fx.physics.boundary import RIVALS, Boundary, by_field, section_of
+from cahnhilliard_fx.physics.coupled.walls import checked_conditions
+from cahnhilliard_fx.physics.field import UNNAMED, Field, Fields
 from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.physics.parameters import Parameters
-from cahnhilliard_fx.schemes.coupled.problem import for_a_mixture
+from cahnhilliard_fx.schemes.coupled.problem import for_several_fields
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.simulation import Simulation
-from cahnhilliard_fx.solvers.settings import Solver, check_for_a_mixture, uses_newton
+from cahnhilliard_fx.solvers.settings import Solver, check_for_several_fields, uses_newton
 from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.support import checks, text
 from cahnhilliard_fx.support.errors import InputError
@@ -34,6 +38,7 @@ def _arguments(*constructors: Callable[..., Any]) -> list[str]:
 KEYS = {
     "mesh": _arguments(grid, read_mesh),
     "model": _arguments(Model),
+    "field": _arguments(Field),
     "scheme": _arguments(Scheme),
     "boundary": _arguments(Boundary),
     "initial": ["expression", "file", *_arguments(Noise)],
@@ -64,19 +69,27 @@ class Case:
         timing = Timing(**given["time"])
         self.end = timing.checked_end(end)
         model = Model(**given["model"])
+        fields = model.checked_fields(
+            {name: _field(name, keys) for name, keys in given["field"].items()}
+        )
         self._arguments: dict[str, Any] = {
             "model": model,
+            "fields": fields,
             "scheme": Scheme(**given["scheme"]),
-            "initial": self._initial(given["initial"], model),
+            "initial": self._initial(given["initial"], model, fields),
             "boundary": {name: _wall(name, keys) for name, keys in given["boundary"].items()},
             "solver": Solver(**given["solver"]),
             **vars(timing),
         }
         uses_newton(self._arguments["solver"], self._arguments["scheme"])
-        if model.components:
-            for_a_mixture(self._arguments["scheme"])
-            check_for_a_mixture(self._arguments["solver"])
-            refuse_walls_for_a_mixture(self._arguments["boundary"])
+        if model.is_coupled(fields):
+            for_several_fields(self._arguments["scheme"], model.coupling(fields))
+            check_for_several_fields(self._arguments["solver"], model.coupling(fields))
+            checked_conditions(
+                self._arguments["boundary"], model.components or (), model.lone(fields)
+            )
+        else:
+            by_field(self._arguments["boundary"], ["phi"])
         check_span(self.output, self.end)
 
     def simulation(self, resume: bool = False, overwrite: bool = False) -> Simulation:
@@ -94,24 +107,24 @@ class Case:
             raise InputError(f"mesh.file gives the whole mesh: remove {others}.")
         return mesh | {"file": self._path("mesh.file", mesh["file"])}
 
-    def _initial(self, keys: dict[str, Any], model: Model) -> Noise | dict[str, Noise]:
-        tables = {
-            name: each
-            for name, each in keys.items()
-            if isinstance(each, dict) and name not in KEYS["initial"]
-        }
-        if not model.components:
-            if tables:
-                raise for_no_mixture(tables)
-            return self._noise(keys)
-        if len(tables) < len(keys):
+    def _initial(
+        self, keys: dict[str, Any], model: Model, fields: Fields
+    ) -> Noise | dict[str, Noise]:
+        tables, own = _split(keys, KEYS["initial"])
+        if own and model.components:
             raise not_by_component(model.components)
-        initial = {}
+        if own and "phi" in tables:
+            raise InputError("[initial] and [initial.phi] are both for phi: keep one.")
+        if not model.is_coupled(fields) and tables.keys() - {"phi"}:
+            raise for_no_mixture(tables)
+        initial = {} if model.components or "phi" in tables else {"phi": self._noise(own)}
         for name, table in tables.items():
             _require({f"initial.{name}": table}, f"initial.{name}", "mean", "expression", "file")
             with about(name):
                 initial[name] = self._noise(table)
-        Composition(initial, model.components)
+        if not model.is_coupled(fields):
+            return initial["phi"]
+        Several(initial, model.components or (), list(model.lone(fields)))
         return initial
 
     def _noise(self, given: dict[str, Any]) -> Noise:
@@ -164,6 +177,8 @@ def _sections(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
         for key, value in keys.items():
             if section == "boundary":
                 _check_wall(key, value)
+            elif section == "field":
+                _check_field(key, value)
             elif section == "initial" and isinstance(value, dict) and key not in KEYS[section]:
                 for inner in value:
                     _check_key(f"initial.{key}", inner)
@@ -178,15 +193,56 @@ def _check_wall(name: str, keys: object) -> None:
             f"boundary.{name} needs a wall: put it under a heading such as [boundary.bottom], or "
             "[boundary.all]."
         )
-    for key in keys:
+    tables, own = _split(keys)
+    for key in own:
         _check_key(f"boundary.{name}", key)
+    for field, table in tables.items():
+        for key in table:
+            _check_key(f"boundary.{name}.{field}", key)
 
 
-def _wall(name: str, keys: dict[str, Any]) -> Boundary:
+def _check_field(name: str, keys: object) -> None:
+    if not isinstance(keys, dict):
+        raise InputError(
+            f"field.{name} needs a field's name: put it under a heading such as [field.n]."
+        )
+    for key in keys:
+        _check_key(f"field.{name}", key)
+
+
+def _split(
+    keys: dict[str, Any], plain: Sequence[str] = ()
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A section's tables for fields, and the rest. No field has one of the `plain` names."""
+    tables = {
+        key: each for key, each in keys.items() if isinstance(each, dict) and key not in plain
+    }
+    return tables, {key: each for key, each in keys.items() if key not in tables}
+
+
+def _wall(name: str, keys: dict[str, Any]) -> Boundary | dict[str, Boundary]:
+    tables, own = _split(keys)
+    if own and "phi" in tables:
+        raise InputError(f"[boundary.{name}] and [boundary.{name}.phi] are both for phi: keep one.")
+    walls = {}
+    for field, table in ({"phi": own} | tables).items():
+        with _called("a wall's ", section_of(name, field)):
+            walls[field] = Boundary(**table)
+    return walls if tables else walls["phi"]
+
+
+def _field(name: str, keys: dict[str, Any]) -> Field:
+    with _called(UNNAMED, f"field.{name}"):
+        return Field(**keys)
+
+
+@contextmanager
+def _called(unnamed: str, section: str) -> Iterator[None]:
+    """Have a message give the section in place of those words."""
     try:
-        return Boundary(**keys)
+        yield
     except InputError as error:
-        raise InputError(str(error).replace("a wall's ", f"boundary.{name}.")) from None
+        raise InputError(str(error).replace(unnamed, f"{section}.")) from None
 
 
 def _check_section(section: str) -> None:
@@ -208,7 +264,7 @@ def _check_key(section: str | None, key: str) -> None:
 
 
 def _heading(section: str) -> str:
-    return "[boundary.NAME]" if section == "boundary" else f"[{section}]"
+    return f"[{section}.NAME]" if section in ("boundary", "field") else f"[{section}]"
 
 
 def _apply(override: str, given: dict[str, dict[str, Any]]) -> None:
@@ -222,14 +278,17 @@ def _apply(override: str, given: dict[str, dict[str, Any]]) -> None:
     if section == "boundary" and "." in key:
         wall, _, key = key.rpartition(".")
         _check_key(f"boundary.{wall}", key)
-        table = table.setdefault(wall.strip("\"'"), {})
+        for part in _wall_and_field(wall, given["field"]):
+            table = table.setdefault(part.strip("\"'"), {})
         rivals = next(([[a], [b]] for a, b in RIVALS if key in (a, b)), [])
     elif section == "boundary":
         _check_wall(key, _value(value) if value else {})
-    elif section == "initial" and "." in key:
-        component, _, key = key.partition(".")
-        _check_key(f"initial.{component}", key)
-        table = table.setdefault(component, {})
+    elif section in ("initial", "field") and "." in key:
+        field, _, key = key.partition(".")
+        _check_key(f"{section}.{field}", key)
+        table = table.setdefault(field, {})
+    elif section == "field":
+        _check_field(key, _value(value) if value else {})
     elif section == "initial" and isinstance(table.get(key), dict) and not value:
         rivals = []
     elif section == "model" and key.startswith("source."):
@@ -251,6 +310,12 @@ def _apply(override: str, given: dict[str, dict[str, Any]]) -> None:
         for rival in (rival for group in rivals if key not in group for rival in group):
             table.pop(rival, None)
     table[key] = _value(value)
+
+
+def _wall_and_field(name: str, fields: Collection[str]) -> list[str]:
+    """A wall's own name may hold a point."""
+    wall, _, field = name.rpartition(".")
+    return [wall, field] if wall and field in fields else [name]
 
 
 def _spelling(name: str, parameters: Any) -> str:

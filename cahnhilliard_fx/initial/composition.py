@@ -9,7 +9,6 @@ from cahnhilliard_fx.initial.condition import InitialCondition, check_finite
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.meshes.geometry import place
 from cahnhilliard_fx.meshes.numbering import Numbering
-from cahnhilliard_fx.physics.coupled.names import ByField
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 
@@ -22,10 +21,12 @@ _NOTHING_LEFT = 1e-15
 
 @contextmanager
 def about(name: str) -> Iterator[None]:
-    """Have a message about the initial condition name its component."""
+    """Have a message about the initial condition name its field."""
     try:
         yield
     except InputError as error:
+        if name == "phi":
+            raise
         message = str(error).replace("initial.", f"initial.{name}.")
         is_named = f"initial.{name}." in message
         raise InputError(message if is_named else f"initial.{name}: {message}") from None
@@ -39,14 +40,12 @@ def not_by_component(names: Sequence[str]) -> InputError:
 
 
 class Composition:
-    """Whatever the user gave as `initial`, checked as far as it can be without a mesh."""
+    """The conditions that the user gave for some of the `names`, checked as far as it can be without a mesh."""
 
-    def __init__(self, given: object, names: Sequence[str]) -> None:
+    def __init__(self, given: Mapping[str, object], names: Sequence[str]) -> None:
         self._names = names
-        if not isinstance(given, Mapping):
-            raise not_by_component(names)
         self._conditions = {}
-        for name, each in ByField("initial", given, names).items():
+        for name, each in given.items():
             with about(name):
                 self._conditions[name] = InitialCondition(each, f"initial.{name}")
         if len(missing := [name for name in names if name not in self._conditions]) > 1:

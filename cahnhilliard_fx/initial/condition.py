@@ -112,12 +112,12 @@ class InitialCondition:
         noise = numbering.noise(draw, self._noise.seed, per_node, stream)
         return self._profile.values(numbering, scope) + self._noise.amplitude * noise
 
-    def phase(self, numbering: Numbering, scope: Scope, ends: ArrayLike) -> Floats:
+    def phase(self, numbering: Numbering, scope: Scope, ends: ArrayLike, stream: int = 0) -> Floats:
         """The two-sided phase at the nodes this rank owns, inside each well that `ends` marks.
 
         That is one pair of flags, or a pair for each node.
         """
-        phi = self.values(numbering, scope)
+        phi = self.values(numbering, scope, stream)
         check_finite(numbering, phi)
         held = np.broadcast_to(ends, (len(phi), 2))
         _check_range(numbering, phi, scope.wells, held)
@@ -126,8 +126,8 @@ class InitialCondition:
 
 def for_no_mixture(names: Iterable[object]) -> InputError:
     return InputError(
-        f"initial has a condition for {', '.join(map(str, names))}, as for a mixture: name those "
-        "in model.components, or give one initial condition for phi."
+        f"initial has a condition for {', '.join(map(str, names))}, as for a mixture or further "
+        "fields: name those in model.components or as [field.NAME], or give one initial condition for phi."
     )
 
 
@@ -153,5 +153,6 @@ def _check_range(numbering: Numbering, phi: Floats, wells: Wells, held: np.ndarr
             low, high = np.where(ends, wells, (low - free, high + free))
         raise InputError(
             f"the initial condition runs from {-negated:.12g} to {top:.12g}, outside the bounds "
-            f"[{low:g}, {high:g}] of this model: rescale it, or lower initial.amplitude."
+            f"[{low:g}, {high:g}] of this model: rescale it, move the wells, or lower "
+            "initial.amplitude."
         )

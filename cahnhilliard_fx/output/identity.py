@@ -21,6 +21,8 @@ _SINCE_FORMAT_1: dict[str, Any] = {
     "model.axisymmetric": False,
     "model.components": None,
     "initial.distribution": "uniform",
+    "model.conserved": True,
+    "the further fields": [],
     "[boundary]": {},
 }
 
@@ -30,6 +32,9 @@ def identity(settings: Settings, numbering: Numbering, samples: Iterable[float])
     facts: dict[str, Any] = {}
     for section in ("mesh", "model", "scheme"):
         facts |= _facts(section, settings[section])
+    facts["the further fields"] = list(settings["field"])
+    for name, keys in settings["field"].items():
+        facts |= _facts(f"field.{name}", keys)
     for section, keys in initial_sections(settings["initial"]).items():
         facts |= _facts(section, keys)
         if "digest" in keys:
@@ -46,14 +51,16 @@ def identity(settings: Settings, numbering: Numbering, samples: Iterable[float])
 
 
 def initial_sections(initial: dict[str, Any]) -> Settings:
-    """[initial] itself, or for a mixture each [initial.NAME]."""
+    """[initial] itself, unless a mixture takes phi's place, and each [initial.NAME]."""
     tables = {f"initial.{name}": keys for name, keys in initial.items() if isinstance(keys, dict)}
-    return tables or {"initial": initial}
+    return tables if len(tables) == len(initial) else {"initial": initial} | tables
 
 
 def _facts(section: str, keys: dict[str, Any]) -> dict[str, Any]:
     """A file may move, and be made periodic in two ways. What it holds is compared."""
-    ignored = ("file", "periodic") if "file" in keys else ()
+    ignored: tuple[str, ...] = ("file", "periodic") if "file" in keys else ()
+    if section == "initial":
+        ignored += tuple(key for key, value in keys.items() if isinstance(value, dict))
     return {f"{section}.{key}": value for key, value in keys.items() if key not in ignored}
 
 

@@ -50,13 +50,15 @@ def _without_none(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_python(name: str, section: dict[str, Any]) -> bool:
-    tables = [section, *(value for value in section.values() if isinstance(value, dict))]
-    marked = any(value == FROM_PYTHON for table in tables for value in table.values())
     parts = initial_sections(section).values() if name == "initial" else [section]
     needed = _NEEDED.get(name)
-    return marked or bool(
+    return _is_marked(section) or bool(
         needed and any(all(part.get(k) is None for k in needed) for part in parts)
     )
+
+
+def _is_marked(value: object) -> bool:
+    return any(map(_is_marked, value.values())) if isinstance(value, dict) else value == FROM_PYTHON
 
 
 class Metadata:

@@ -3,12 +3,14 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from cahnhilliard_fx.physics.coupled.names import ByField
 from cahnhilliard_fx.physics.formulas.formula import Formula
+from cahnhilliard_fx.physics.formulas.tokens import canonical
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.phase import Ends
 from cahnhilliard_fx.physics.units import Wells
@@ -21,6 +23,8 @@ RIVALS = (("contact_angle", "phi"), ("flux", "mu"))
 _ROUND_OFF = 1e-12
 """Of the distance between the wells. A wall's phi that is out by no more counts as on the bound."""
 
+type Walls = Mapping[str | int, Boundary | Mapping[str, Boundary]]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Boundary:
@@ -29,6 +33,8 @@ class Boundary:
     Give a `contact_angle`, in degrees inside the phase of the upper well, or a fixed `phi`. Give
     a `flux` of phi into the domain, per area and time, or the `mu` of a reservoir. With neither of
     a pair, the wall is neutral or closed.
+
+    For a further field, `phi` is that field's value.
 
     The wall is the one that its key in `Simulation(boundary=...)` names, unless `where` gives its
     facets, as `tags.find(1)` does, or a function that is true at their (3, n) coordinates.
@@ -66,20 +72,21 @@ class Boundary:
 
 
 class Condition:
-    """A named Boundary, whose values come in terms of s."""
+    """A named Boundary of one field, whose values come in terms of s."""
 
-    def __init__(self, name: str, boundary: Boundary, wells: Wells) -> None:
+    def __init__(self, name: str, boundary: Boundary, wells: Wells, field: str = "phi") -> None:
         self.name = name
+        self._section = section_of(name, field)
         self.where = boundary.where
         self._wells = wells
         self.formulas = {
-            key: Formula(value, f"boundary.{name}.{key}")
+            key: Formula(value, f"{self._section}.{key}")
             for key, value in boundary.settings().items()
         }
 
     def cosines(self, inputs: Inputs, nodes: Indices) -> Floats:
         degrees = inputs.evaluate(self.formulas["contact_angle"], nodes)
-        _check_angles(f"boundary.{self.name}.contact_angle", degrees)
+        _check_angles(f"{self._section}.contact_angle", degrees)
         return np.sin(np.radians(90.0 - degrees))
 
     def fluxes(self, inputs: Inputs, nodes: Indices) -> Floats:
@@ -95,7 +102,7 @@ class Condition:
         outside = np.abs(phi - inside) > _ROUND_OFF * self._wells.span
         if outside.any():
             raise InputError(
-                f"boundary.{self.name}.phi is {phi[outside][0]:g}, outside the bounds "
+                f"{self._section}.phi is {phi[outside][0]:g}, outside the bounds "
                 f"[{low:g}, {high:g}] of this model: change it."
             )
         return self._wells.phase(inside)
@@ -105,34 +112,56 @@ class Condition:
         if math.cos(math.radians(math.pi * 1.001)) <= cosine < 1.0:
             angle = math.degrees(math.acos(cosine))
             warnings.warn(
-                f"boundary.{self.name}.contact_angle is {angle:.4g} degrees. If that was meant in "
+                f"{self._section}.contact_angle is {angle:.4g} degrees. If that was meant in "
                 f"radians, write {math.degrees(angle):.4g}.",
                 stacklevel=2,
             )
 
 
-def conditions(given: Mapping[str | int, Boundary] | None, wells: Wells) -> list[Condition]:
+def section_of(wall: str, field: str) -> str:
+    return f"boundary.{wall}" if field == "phi" else f"boundary.{wall}.{field}"
+
+
+def by_field(given: Walls | None, names: Sequence[str]) -> dict[str, dict[str, Boundary]]:
+    """For each of the `names`, its walls. A plain Boundary is that of the first."""
     given = {} if given is None else given
-    if not (isinstance(given, Mapping) and all(isinstance(b, Boundary) for b in given.values())):
+    if not (isinstance(given, Mapping) and all(map(_is_wall, given.values()))):
         raise InputError(
-            'boundary must map walls to conditions, as in {"bottom": Boundary(contact_angle=60)}, '
-            f"not be {given!r}."
+            'boundary must map walls to conditions, as in {"bottom": Boundary(contact_angle=60)} '
+            f'or, for a further field, {{"left": {{"n": Boundary(phi=1)}}}}, not be {given!r}.'
         )
     if not all(isinstance(name, str | int | np.integer) for name in given):
         raise InputError(
             "a key of boundary must be a wall's name or number. To pick a wall by a function or "
             'by tags, write {"its name": Boundary(..., where=...)}.'
         )
-    return [Condition(str(name), boundary, wells) for name, boundary in given.items()]
+    walls: dict[str, dict[str, Boundary]] = {name: {} for name in names}
+    for wall, each in given.items():
+        each = {names[0]: each} if isinstance(each, Boundary) else each
+        places = [boundary.where for boundary in each.values() if boundary.where is not None]
+        for name, boundary in ByField(f"boundary.{wall}", each, names).items():
+            is_unplaced = places and boundary.where is None
+            walls[name][str(wall)] = replace(boundary, where=places[0]) if is_unplaced else boundary
+    return walls
 
 
-def refuse_walls_for_a_mixture(given: Mapping[str | int, Boundary] | None) -> None:
-    for condition in conditions(given, Wells(0.0, 1.0)):
-        for formula in condition.formulas.values():
-            raise InputError(
-                f"{formula.key} is for one field, not for model.components: remove it. A mixture's "
-                "walls are closed and neutral."
-            )
+def conditions(walls: Mapping[str, Boundary], wells: Wells, field: str = "phi") -> list[Condition]:
+    return [Condition(name, boundary, wells, field) for name, boundary in walls.items()]
+
+
+def walls_settings(given: Walls | None, mark: str) -> dict[str, Any]:
+    """The case file's [boundary] section."""
+    section = {}
+    for wall, each in (given or {}).items():
+        each = {"phi": each} if isinstance(each, Boundary) else each
+        tables = {canonical(name): boundary.settings(mark) for name, boundary in each.items()}
+        section[str(wall)] = tables.pop("phi", {}) | tables
+    return section
+
+
+def _is_wall(given: object) -> bool:
+    each = given.values() if isinstance(given, Mapping) else [given]
+    return all(isinstance(boundary, Boundary) for boundary in each)
 
 
 def _check_angles(key: str, degrees: Floats) -> None:

@@ -58,8 +58,7 @@ class Equation:
         and `diffusivity` for good.
         """
         self.mobility.refresh(comm)
-        low, high = map(bool, self.mobility.orders)
-        self.density.refresh(comm, (low, high))
+        self.density.refresh(comm, self.immobile)
         if self.source:
             self.source.refresh(comm)
 
@@ -83,6 +82,12 @@ class Equation:
         return ends
 
     @property
+    def immobile(self) -> tuple[bool, bool]:
+        """Whether the mobility vanishes at each end."""
+        low, high = map(bool, self.mobility.orders)
+        return low, high
+
+    @property
     def degenerate(self) -> bool:
         """Whether the mobility vanishes at either end."""
         return any(self.mobility.orders)
@@ -90,7 +95,7 @@ class Equation:
     @property
     def ends(self) -> tuple[bool, bool]:
         """Whether the mobility or the potential holds s above 0 anywhere, and whether below 1."""
-        low, high = map(operator.or_, map(bool, self.mobility.orders), self.density.singular)
+        low, high = map(operator.or_, self.immobile, self.density.singular)
         return low, high
 
     @property

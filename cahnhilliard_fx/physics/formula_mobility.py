@@ -22,7 +22,7 @@ from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.errors import InputError
 
 _MARGIN = 1e-100  # keeps s log s, and the slope of a root, finite in a pure phase
-_NEGATIVE = 1e-13
+NEGATIVE = 1e-13
 """Of the greatest value. A mobility that dips less far below 0 does so by round-off."""
 _JUST_PAST = np.append(0.0, -OUTWARD[OUTWARD < 0.1])
 """Distances from a well, as far beyond it as an unconfined phase usually overshoots."""
@@ -133,7 +133,7 @@ class FormulaMobility(Mobility):
         worst = int(values.min(axis=1).argmin())
         column = table[:, [worst]].copy()
         smallest = least(lambda at: self._raw(at, column)[0], INSIDE, values[worst])
-        if smallest < -_NEGATIVE * largest:
+        if smallest < -NEGATIVE * largest:
             raise self._refusal("is negative", INSIDE[[values[worst].argmin()]])
         if not (largest or self.uses):
             raise InputError(f"{self._binding.key} is 0 for every phi: check its parameters.")
@@ -147,7 +147,7 @@ class FormulaMobility(Mobility):
         if spread and raw.everywhere(INSIDE, spread.extremes).any():
             table = spread.typical
         largest = float(np.nan_to_num(raw(INSIDE, table)).max())
-        orders = [_order(raw, end, table, largest) for end in (0, 1)]
+        orders = [order_of_zero(raw, end, table, largest) for end in (0, 1)]
         low, high = orders
         if spread and min(orders) < 0:
             raise self._refusal("is not finite", from_end(int(low >= 0), np.zeros(1)))
@@ -205,7 +205,7 @@ class FormulaMobility(Mobility):
         )
 
 
-def _order(raw: Tape, end: int, table: Floats, largest: float) -> float:
+def order_of_zero(raw: Tape, end: int, table: Floats, largest: float) -> float:
     """Of the zero at that end. It is negative for a pole."""
     values = raw(from_end(end, APPROACH), table)[0]
     seen = values > _UNDERFLOW

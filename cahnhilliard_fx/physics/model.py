@@ -12,10 +12,12 @@ from dolfinx import fem
 
 from cahnhilliard_fx.physics import mobility
 from cahnhilliard_fx.physics.coupled import settings as mixtures
-from cahnhilliard_fx.physics.coupled.equation import Mixture
+from cahnhilliard_fx.physics.coupled.equation import CoupledEquation
+from cahnhilliard_fx.physics.coupled.lone import Statement
 from cahnhilliard_fx.physics.coupled.names import ByField
 from cahnhilliard_fx.physics.coupled.tables import Table
 from cahnhilliard_fx.physics.equation import Equation
+from cahnhilliard_fx.physics.field import Fields, check_used, named_fields
 from cahnhilliard_fx.physics.formula_mobility import mobility_of
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.inputs import CARTESIAN, CYLINDRICAL, Axes, Inputs, axes_for
@@ -25,7 +27,7 @@ from cahnhilliard_fx.physics.potentials.custom import CustomDensity, Potential
 from cahnhilliard_fx.physics.potentials.density import Density
 from cahnhilliard_fx.physics.potentials.formula import FormulaDensity
 from cahnhilliard_fx.physics.source import Source
-from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.physics.units import Wells, checked_wells
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
 
@@ -47,6 +49,9 @@ class Model:
     then "flory-huggins" (give `chi`), "immiscible" (give `tensions` and `eta`) or a formula in
     their names. `chi`, `tensions`, `kappa` and `mobility_scale` may be tables, and `source` maps
     components to rates that sum to 0.
+
+    If phi is not `conserved`, it follows Allen-Cahn: phi_t = -mobility_scale M mu + source. The
+    potential, the mobility and the source may also use a `Simulation`'s further `fields`.
     """
 
     potential: str | Potential = "double-well"
@@ -65,33 +70,61 @@ class Model:
     components: Sequence[str] | None = None
     chi: Table | None = None
     tensions: Table | None = None
+    conserved: bool = True
 
     def __post_init__(self) -> None:
         if self.components is None:
             self._check_one_field()
         else:
             checks.settle(self, **mixtures.checked(vars(self)))
-        known = {*self._own_numbers(), *self.parameters, *self._axes, "t"}
-        fields = self.components or ["phi"]
+        # The others may name fields that only the simulation knows.
         for key, formula in self.formulas().items():
-            formula.check_names(known if key.startswith("velocity") else {*fields, *known})
+            if key.startswith("velocity"):
+                formula.check_names(self._known)
+
+    def checked_fields(self, given: object) -> Fields:
+        """The further fields, once they and the model are seen to use only names that exist."""
+        fields = named_fields(given, self.components or (), self._known)
+        names = {*(self.components or ["phi"]), *fields}
+        if not self.components:
+            _text("model.mobility", self.mobility, mobility.NAMED, [*self.parameters, *fields])
+        formulas = self._all_formulas(fields)
+        for formula in formulas.values():
+            formula.check_names(names | self._known)
+        check_used(fields, formulas)
+        if self.is_coupled(fields) and isinstance(self.potential, Potential):
+            raise InputError(
+                f"a Potential is for one conserved field, not for {self.coupling(fields)}: give "
+                "model.potential as a formula."
+            )
+        return fields
+
+    def is_coupled(self, fields: Fields) -> bool:
+        """Whether it takes the solver for several fields."""
+        return bool(self.components or fields or not self.conserved)
+
+    def coupling(self, fields: Fields) -> str:
+        """The reason why, for a message."""
+        if self.components:
+            return "model.components"
+        return f"[field.{next(iter(fields))}]" if fields else "model.conserved = false"
 
     def _check_one_field(self) -> None:
         mixtures.refuse_for_one_field(vars(self))
-        wells = tuple(checks.number("model.wells", well) for well in checks.several(self.wells))
-        if len(wells) != 2 or wells[0] >= wells[1]:
-            raise InputError(f"model.wells must be [a, b] with a < b, not {self.wells!r}.")
-        span = checks.magnitude("the distance between model.wells", wells[1] - wells[0])
+        wells = checked_wells("model.wells", self.wells)
+        span = wells.span
         checks.settle(
             self,
-            wells=wells if checks.given(self.wells) else self.wells,
+            wells=tuple(wells) if checks.given(self.wells) else self.wells,
             kappa=checks.magnitude("model.kappa", self.kappa, span**-2),
             axisymmetric=checks.flag("model.axisymmetric", self.axisymmetric),
+            conserved=checks.flag("model.conserved", self.conserved),
             source=_source(self.source),
             velocity=_velocity(self.velocity),
         )
         given = Parameters(self.parameters, ())
-        checks.settle(self, mobility=_text("model.mobility", self.mobility, mobility.NAMED, given))
+        names = [*given, *_maybe_fields(self.mobility)]
+        checks.settle(self, mobility=_text("model.mobility", self.mobility, mobility.NAMED, names))
         checks.settle(self, mobility_scale=self._checked_scale(span))
         if not isinstance(self.potential, Potential):
             checks.settle(self, potential=_text("model.potential", self.potential, NAMED, given))
@@ -131,6 +164,11 @@ class Model:
         """The coordinates that formulas know. A parameter keeps its name."""
         axes = CYLINDRICAL if self.axisymmetric else CARTESIAN
         return {name: axis for name, axis in axes.items() if name not in self.parameters}
+
+    @property
+    def _known(self) -> set[str]:
+        """What any formula may name."""
+        return {*self._own_numbers(), *self.parameters, *self._axes, "t"}
 
     def _own_numbers(self) -> dict[str, float]:
         if self.components:
@@ -192,7 +230,7 @@ class Model:
         """The model in terms of s. A logarithm is continued within `epsilon` of a pure phase."""
         wells = Wells(*self.wells)
         formulas = self.formulas()
-        inputs = self._inputs(other_formulas)
+        inputs = self._inputs([*formulas.values(), *other_formulas])
         arguments = {key: getattr(self, key) for key in self._kind.keys or ("potential",)}
         if self._typed:
             arguments = {"formula": formulas["potential"], "inputs": inputs}
@@ -217,13 +255,42 @@ class Model:
             equation.refresh(MPI.COMM_SELF)
         return equation
 
-    def mixture(self, epsilon: float, other_formulas: Iterable[Formula] = ()) -> Mixture:
-        """The same for a model with components."""
-        return Mixture(vars(self), self.formulas(), self._inputs(other_formulas), epsilon)
+    def coupled(
+        self, fields: Fields, epsilon: float, other_formulas: Iterable[Formula] = ()
+    ) -> CoupledEquation:
+        """The same with the further `fields`, for a model that `is_coupled`."""
+        formulas = self._all_formulas(fields)
+        inputs = self._inputs([*formulas.values(), *other_formulas])
+        if not self.components and (named := self._kind.formula(Wells(*self.wells))):
+            formulas["model.potential"] = Formula(named, "model.potential")
+        if isinstance(self.source, fem.Function):
+            formulas["model.source"] = Formula("source", "model.source")
+        return CoupledEquation(vars(self), self.lone(fields), formulas, inputs, epsilon)
 
-    def _inputs(self, other_formulas: Iterable[Formula]) -> Inputs:
-        axes = axes_for(self._axes, [*self.formulas().values(), *other_formulas])
-        return Inputs(self.numbers(), frozenset(self.fields()), axes)
+    def lone(self, fields: Fields) -> dict[str, Statement]:
+        """phi, unless a mixture takes its place, and the further `fields`."""
+        further = {name: each.statement(name) for name, each in fields.items()}
+        if self.components:
+            return further
+        given = (self.conserved, self.kappa, self.mobility, self.mobility_scale, Wells(*self.wells))
+        return {"phi": Statement("model", *given)} | further
+
+    def _all_formulas(self, fields: Fields) -> dict[str, Formula]:
+        """With those of the fields, by their whole keys."""
+        formulas = {formula.key: formula for formula in self.formulas().values()}
+        for name, each in fields.items():
+            formulas |= each.formulas(name)
+        return formulas
+
+    def _inputs(self, formulas: Iterable[Formula]) -> Inputs:
+        return Inputs(self.numbers(), frozenset(self.fields()), axes_for(self._axes, formulas))
+
+
+def _maybe_fields(mobility_text: object) -> list[str]:
+    """Its words, unless they look like a slip for a mobility's name."""
+    if not isinstance(mobility_text, str) or checks.suggestion(mobility_text, mobility.NAMED):
+        return []
+    return re.split(r"[ -]+", mobility_text.strip())
 
 
 def _text(key: str, value: object, named: Collection[str], parameters: Collection[str]) -> str:

@@ -1,7 +1,6 @@
 """The user's own names in formulas."""
 
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
 
 from dolfinx import fem
 
@@ -9,11 +8,12 @@ from cahnhilliard_fx.physics.formulas.parser import CONSTANTS, FUNCTIONS
 from cahnhilliard_fx.physics.formulas.tokens import tokens
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.frozen import Frozen
 
 type UserField = fem.Function | fem.Constant
 
 
-class Parameters(Mapping[str, Any]):
+class Parameters(Frozen):
     """Checked numbers, Functions and Constants, under their spelled-out names. Immutable.
 
     They may not have the names that are `taken`. Only on an `axisymmetric` mesh may one be z.
@@ -24,7 +24,7 @@ class Parameters(Mapping[str, Any]):
             raise InputError(
                 f"model.parameters must be a table such as {{ chi = 2.5 }}, not {given!r}."
             )
-        self._values: dict[str, Any] = {}
+        self._values = {}
         coordinates = "xyt" if axisymmetric else "xyzt"
         for spelling, value in given.items():
             key = f"model.parameters.{spelling}"
@@ -41,15 +41,6 @@ class Parameters(Mapping[str, Any]):
                 raise InputError(f"{key} gives {name!r} a second time: remove one.")
             self._values[name] = scalar(key, value)
 
-    def __getitem__(self, name: str) -> Any:
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
     def _identity(self) -> frozenset[tuple[str, float]]:
         return frozenset((k, v if isinstance(v, float) else id(v)) for k, v in self.items())
 
@@ -60,9 +51,6 @@ class Parameters(Mapping[str, Any]):
 
     def __hash__(self) -> int:
         return hash(self._identity())
-
-    def __repr__(self) -> str:
-        return repr(self._values)
 
 
 def scalar(key: str, value: object) -> float | UserField:

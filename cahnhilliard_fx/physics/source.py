@@ -17,15 +17,15 @@ from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 
-_AT_THE_WELL = 1e-250
+AT_THE_WELL = 1e-250
 """The distance at which a limit is taken, since s log s has no value at 0 itself."""
-_PROBES = np.array([0.0, -OUTWARD[0], _AT_THE_WELL, 1e-125, 1e-8])
+_PROBES = np.array([0.0, -OUTWARD[0], AT_THE_WELL, 1e-125, 1e-8])
 """At a well, past it, and three distances inside that show whether the rate has a limit there."""
 _CONVERGED = 0.1
 """With a limit, the nearer two of those differ by under this share of what the farther two do."""
 _STEEP = 1e3
 """A slope that grows by this factor between the farther two is taken to be that of a root."""
-_LEAST_WIDTH = 1e-12
+LEAST_WIDTH = 1e-12
 """Of a root's chord. A steeper one makes Newton's updates so small that they pass for converged."""
 
 
@@ -113,7 +113,7 @@ class Source:
             distance = Q if end else P
             inwards = -ONE if end else ONE
             root_like = judged.steep and judged.bounded
-            width = max(self._epsilon, _LEAST_WIDTH) if root_like else self._epsilon
+            width = max(self._epsilon, LEAST_WIDTH) if root_like else self._epsilon
             edge = _at(raw, end, width)
             limit = _limit(raw, end, edge) if judged.bounded else edge
             chord = (edge - limit) / tree.number(width)
@@ -129,7 +129,7 @@ class Source:
 
 def _limit(root: Node, end: int, edge: Node) -> Node:
     """What is round-off beside the value at the `edge` is 0, or it would seed a pure phase."""
-    value = _at(root, end, _AT_THE_WELL)
+    value = _at(root, end, AT_THE_WELL)
     round_off = tree.number(np.finfo(float).eps) * apply("abs", edge)
     return apply("where", apply("<", apply("abs", value), round_off), ZERO, value)
 

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.errors import InputError
 
 
 class Wells(NamedTuple):
@@ -35,3 +37,11 @@ class Wells(NamedTuple):
     def extremes(self, below: float, above: float) -> tuple[float, float]:
         """The range of phi, from how far s reaches below 0 and above 1."""
         return self.low - self.span * below, self.high + self.span * above
+
+
+def checked_wells(key: str, given: object) -> Wells:
+    wells = [checks.number(key, well) for well in checks.several(given)]
+    if len(wells) != 2 or wells[0] >= wells[1]:
+        raise InputError(f"{key} must be [a, b] with a < b, not {given!r}.")
+    checks.magnitude(f"the distance between {key}", wells[1] - wells[0])
+    return Wells(*wells)

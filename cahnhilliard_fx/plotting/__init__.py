@@ -38,7 +38,8 @@ def draw(
     """phi at `results.times[index]`: a line in 1D, the interface in 3D, and otherwise colours.
 
     The range is that of the wells, at every time. With no `ax`, it goes in a new pyplot figure.
-    A mixture has a colour for each component, unless you name one `field`.
+    A mixture has a colour for each component, unless you name one `field`. That may also be a
+    further field, whose range is the one that it had in the run.
     """
     subject = Subject(results, index, field)
     if ax is None:
@@ -60,11 +61,14 @@ def draw(
 def plot(results: Results | str | Path, movie: bool = False) -> list[Path]:
     """Write phi_NNNN.png for each saved time, history.png, potential.png and, if asked, phi.gif,
     into the run's folder. A mixture has no potential.png, and for three components triangle.png.
-    Returns their paths."""
+    Each further field has NAME_NNNN.png and NAME.gif. Returns their paths."""
     results = results if isinstance(results, Results) else load_results(results)
     if not len(results.times):
         raise InputError(f"{results.directory} holds no saved field yet: let the run go further.")
-    snapshots = [results.directory / f"phi_{k:04d}.png" for k in range(len(results.times))]
+    snapshots = {
+        name: [results.directory / f"{name}_{k:04d}.png" for k in range(len(results.times))]
+        for name in ("phi", *results.fields)
+    }
     paths = []
     try:
         for path, figure in _figures(results, snapshots):
@@ -72,7 +76,10 @@ def plot(results: Results | str | Path, movie: bool = False) -> list[Path]:
             figure.savefig(path, dpi=200)
             paths.append(path)
         if movie:
-            paths.append(_animate(snapshots, results.directory / "phi.gif"))
+            paths += [
+                _animate(each, results.directory / f"{name}.gif")
+                for name, each in snapshots.items()
+            ]
     except OSError as error:
         raise InputError(
             f"cannot write pictures into {results.directory}: {error.strerror or error}. "
@@ -81,12 +88,13 @@ def plot(results: Results | str | Path, movie: bool = False) -> list[Path]:
     return paths
 
 
-def _figures(results: Results, snapshots: list[Path]) -> Iterator[tuple[Path, Figure]]:
-    for index, path in enumerate(snapshots):
-        wide = results.dim == 1 and not is_embedded(results)
-        figure = Figure(figsize=(6.0, 3.2) if wide else (5.2, 4.4), layout="constrained")
-        draw(results, index, figure.subplots())
-        yield path, figure
+def _figures(results: Results, snapshots: dict[str, list[Path]]) -> Iterator[tuple[Path, Figure]]:
+    wide = results.dim == 1 and not is_embedded(results)
+    for name, paths in snapshots.items():
+        for index, path in enumerate(paths):
+            figure = Figure(figsize=(6.0, 3.2) if wide else (5.2, 4.4), layout="constrained")
+            draw(results, index, figure.subplots(), field=None if name == "phi" else name)
+            yield path, figure
     yield results.directory / "history.png", history_figure(results)
     if "curve" in results.physics:
         yield results.directory / "potential.png", potential_figure(results.physics)

@@ -87,7 +87,9 @@ def _interface(ax: Axes, subject: Subject) -> None:
         return
     grid = _in_unit_box(subject)
     results = subject.results
-    level = middle_of(subject.values[0]) if results.components else 0.5 * sum(subject.limits)
+    level = 0.5 * sum(subject.limits)
+    if results.components or results.fields:
+        level = middle_of(subject.values[0], subject.limits)
     surface = grid.contour([level], scalars=subject.names[0])
     # Without its walls, an interface in any shape but a box would hang in the air.
     is_box = np.isclose(abs(grid.volume), np.ptp(grid.points, axis=0).prod())

@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgb
 
-from cahnhilliard_fx.results.reading import Results
+from cahnhilliard_fx.results.reading import Results, wells_of
 from cahnhilliard_fx.support.arrays import Floats
 
 COLOURS = "RdBu_r"
@@ -23,9 +23,13 @@ _COMPONENTS = (
 
 
 def component_colours(results: Results) -> Floats:
+    return field_colours(len(results.components))
+
+
+def field_colours(count: int) -> Floats:
     """A row of red, green and blue for each."""
     every = [*map(to_rgb, _COMPONENTS), *colormaps["Pastel1"](range(9))[:, :3]]
-    return np.array(every[: len(results.components)])
+    return np.array(every[:count])
 
 
 class Subject:
@@ -37,9 +41,7 @@ class Subject:
         self.is_mixture = field is None and bool(results.components)
         self.names = results.components if self.is_mixture else [field or "phi"]
         self.values = [results.field(name)[index] for name in self.names]
-        self.limits = results.wells
-        if self.names[0] not in ("phi", *results.components):  # a chemical potential
-            self.limits = (float(self.values[0].min()), float(self.values[0].max()))
+        self.limits = _limits(results, self.names[0], self.values[0])
         self.label = r"$\phi$" if self.names == ["phi"] else ", ".join(self.names)
 
     @property
@@ -53,3 +55,14 @@ class Subject:
         if self.is_mixture:
             return (values.T @ component_colours(self.results)).clip(0.0, 1.0)
         return self.scale.to_rgba(values[0])[:, :3]
+
+
+def _limits(results: Results, name: str, values: Floats) -> tuple[float, float]:
+    """The wells, so that all times compare. A further field's may be a poor guide to its values, so
+    it has the range that it had in the whole run."""
+    if name in results.fields:
+        least = float(results.history[f"min_{name}"].min(initial=values.min()))
+        greatest = float(results.history[f"max_{name}"].max(initial=values.max()))
+        if least < greatest:
+            return least, greatest
+    return wells_of(results, name) or (float(values.min()), float(values.max()))

@@ -25,7 +25,7 @@ if TYPE_CHECKING:  # these load pyvista, so each waits until it is needed
     from cahnhilliard_fx.results.wetting import Wall
 
 _SEPARATED = 0.1
-"""A component whose values span less has no two phases."""
+"""Of the distance between its wells: a field whose values span less has no two phases."""
 _LONGEST_HEAD = 1 << 14
 """Of a .vtu file, in bytes."""
 
@@ -40,7 +40,7 @@ class Results:
 
     `wells` are the pure phases, and `dim` is the mesh's dimension. `physics` holds what the
     run worked out about its model, such as the coexisting `phases`. For a mixture, `field` gives
-    each of the `components`, and `phi` is the first.
+    each of the `components`, and `phi` is the first. It also gives each of the further `fields`.
     """
 
     def __init__(self, directory: Path) -> None:
@@ -71,7 +71,9 @@ class Results:
         self.phi: Sequence[Floats] = _Series(self._files, "phi")
         self.mu: Sequence[Floats] = _Series(self._files, "mu")
         self.components: list[str] = self.physics.get("components", [])
-        self._names = ["phi", "mu", *(n for c in self.components for n in (c, f"mu_{c}"))]
+        self.fields: list[str] = [name for name in self.physics.get("fields", ()) if name != "phi"]
+        named = (*self.components, *self.fields)
+        self._names = ["phi", "mu", *(each for name in named for each in (name, f"mu_{name}"))]
         self.history: dict[str, np.ndarray] = _read_history(directory / layout.HISTORY)
 
     def __repr__(self) -> str:
@@ -98,14 +100,14 @@ class Results:
         return next(shape.dim for shape in SHAPES.values() if shape.vtk == self._vtk_type)
 
     def field(self, name: str) -> Sequence[Floats]:
-        """A component by its name, or its chemical potential as "mu_NAME". It is like `phi`."""
+        """A component or a further field, or its chemical potential as "mu_NAME". Like `phi`."""
+        if name == "mu_phi" and "phi" in self.physics.get("fields", ()):
+            return self.mu
         return _Series(self._files, checks.member("field", name, self._names))
 
     def to_pyvista(self, index: int = -1) -> Any:
         """A `pyvista.UnstructuredGrid` with every field at `times[index]`."""
-        import pyvista
-
-        grid = pyvista.UnstructuredGrid({self._vtk_type: self.cells}, self.points.copy())
+        grid = self._grid()
         for name in self._names:
             grid[name] = self.field(name)[index]
         return grid
@@ -146,6 +148,11 @@ class Results:
         level_set = self._level_set(index, level, field)
         return contact_angle(level_set, self._periodic, self._axisymmetric, wall, drop)
 
+    def _grid(self) -> Any:
+        import pyvista
+
+        return pyvista.UnstructuredGrid({self._vtk_type: self.cells}, self.points.copy())
+
     def _level_set(self, index: int, level: float | None, field: str) -> "LevelSet":
         from cahnhilliard_fx.results.level_set import LevelSet
 
@@ -156,11 +163,11 @@ class Results:
                 f"index counts the saved times: give {-count} to {count - 1}, not {index!r}."
             )
         values = self.field(field)[index]
-        if level is None and (self.components or field != "phi"):
-            level = middle_of(values)
+        if level is None and (self.components or self.fields or field != "phi"):
+            level = middle_of(values, wells_of(self, field) or (0.0, 1.0))
         elif level is None:
             level = 0.5 * sum(self._phases(self.times[index]) or self.wells)
-        grid = self.to_pyvista(index)
+        grid = self._grid()
         grid["phi"] = values
         return LevelSet.of(grid, dim, checks.number("level", level))
 
@@ -195,10 +202,20 @@ class Results:
         return _read_array(self._files[0], name)
 
 
-def middle_of(values: Floats) -> float:
-    """Between a component's phases, which are not known beforehand. If it has yet to separate, the
-    middle of its range."""
-    return 0.5 * float(values.min() + values.max()) if np.ptp(values) > _SEPARATED else 0.5
+def wells_of(results: Results, name: str) -> tuple[float, float] | None:
+    """A chemical potential has none."""
+    if name in results.fields:
+        low, high = results.physics["fields"][name]["wells"]
+        return low, high
+    return results.wells if name in ("phi", *results.components) else None
+
+
+def middle_of(values: Floats, wells: tuple[float, float]) -> float:
+    """Between the phases of one of several fields, which are not known beforehand. If it has yet to
+    separate, between its wells."""
+    if np.ptp(values) > _SEPARATED * (wells[1] - wells[0]):
+        return 0.5 * float(values.min() + values.max())
+    return 0.5 * sum(wells)
 
 
 class _Series(Sequence[Floats]):

@@ -107,10 +107,10 @@ class EdgeEquations:
         return self.conduct(phase, nu, self.equation.diffusivity).conductance
 
     def fluxes(self, phase: Floats, nu: Floats) -> Floats:
-        """The rate at which s passes along each edge, from its first end to its second."""
+        """The rate at which s diffuses along each edge, from its first end to its second."""
         fluxes = self.conductances(phase, nu)
         _times_drops(self.graph.packed, nu, fluxes)
-        return fluxes + self.forcing.fluxes(phase) if self.forcing.terms else fluxes
+        return fluxes
 
     def rates(self, phase: Floats) -> Floats:
         """ds/dt at the owned nodes, were the walls to take their values at once."""

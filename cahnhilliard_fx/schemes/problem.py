@@ -50,10 +50,14 @@ class Problem(ABC):
     inputs: Inputs
     forcing: Driving
     names: tuple[str, ...] = ()
-    """Those of the fields, unless phi is the only one."""
+    """Those of the fields, unless phi is the only one and is conserved."""
     wells: Sequence[Wells]
     ends: Sequence[Ends]
     """For each field, whether the mobility or the potential holds s above 0, and below 1."""
+    mixed = 0
+    """How many of the fields, the first ones, are the fractions of a mixture."""
+    is_conserved = True
+    """Whether every field is."""
     is_nu_nodal = True
 
     def __init__(self, mesh: Mesh, lumped: bool, axisymmetric: bool) -> None:
@@ -74,6 +78,14 @@ class Problem(ABC):
         self.forcing.read_all()
         self.forcing.at(time)
         return self.inputs.visible() | {"t": time}
+
+    @property
+    def keeps_means(self) -> bool:
+        return self.is_conserved and not self.forcing.driven
+
+    def gains_energy(self, before: Measures, after: Measures) -> bool:
+        """Whether a split step has broken the energy law. For most problems, it cannot."""
+        return False
 
     def means(self, moment: Moment) -> list[float]:
         """Of each field's s."""

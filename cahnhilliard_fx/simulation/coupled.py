@@ -1,23 +1,27 @@
-"""Setting up a mixture."""
+"""Setting up several fields: a mixture, further fields, or a phi that is not conserved."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from dolfinx.mesh import Mesh
 
-from cahnhilliard_fx.initial.composition import Composition
 from cahnhilliard_fx.initial.profiles import Scope
+from cahnhilliard_fx.initial.several import Several
 from cahnhilliard_fx.meshes import quality
-from cahnhilliard_fx.physics.boundary import refuse_walls_for_a_mixture
+from cahnhilliard_fx.physics.boundary import Walls
 from cahnhilliard_fx.physics.cautions import slowed_by_splitting
+from cahnhilliard_fx.physics.coupled import cautions
 from cahnhilliard_fx.physics.coupled.implications import describe, implications, split_e_folds
+from cahnhilliard_fx.physics.coupled.walls import checked_conditions
+from cahnhilliard_fx.physics.field import Fields
 from cahnhilliard_fx.physics.inputs import axes_for
 from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.schemes.coupled.functions import CoupledFunctions
-from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
+from cahnhilliard_fx.schemes.coupled.problem import CoupledFields, for_several_fields
+from cahnhilliard_fx.schemes.forcing.drivers import Drivers
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.simulation.setup import Setup, check_names
@@ -25,87 +29,84 @@ from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import warn
 
-_RESOLVED = 30.0
-"""In epsilons: a smaller mean is likely to have nodes within epsilon of 0."""
-_LEAKED = 0.01
-"""A fraction that something should hold above 0 is worth a warning this far below it."""
-_STRAYED = 0.1
-"""So is any other. A curved interface alone takes one a little way below."""
 
-
-class MixtureSetup(Setup):
+class CoupledSetup(Setup):
     problem: CoupledFields
 
     def __init__(
         self,
         mesh: Mesh,
         model: Model,
+        fields: Fields,
         scheme: Scheme,
-        boundary: Mapping[Any, Any] | None,
+        boundary: Walls | None,
         initial: Any,
     ) -> None:
-        refuse_walls_for_a_mixture(boundary)
-        self._start = start = Composition(initial, model.components or ())
+        scheme = for_several_fields(scheme, model.coupling(fields))
+        lone = model.lone(fields)
+        self._names = (model.components or (), list(lone))
+        conditions = checked_conditions(boundary, model.components or (), lone)
+        self._start = start = Several(initial, *self._names)
         self.initial_settings = start.settings
-        self._mixture = mixture = model.mixture(scheme.epsilon, start.formulas)
-        formulas = [*mixture.formulas.values(), *start.formulas]
-        check_names(mesh, formulas, mixture.inputs.axes, model.unused_parameters(start.formulas))
-        self.problem = CoupledFields(mesh, mixture, scheme, model.fields())
+        walls = [condition for each in conditions.values() for condition in each]
+        drivers = Drivers(walls, model.flow(), model.fields())
+        others = [*start.formulas, *drivers.formulas()]
+        self._equation = equation = model.coupled(fields, scheme.epsilon, others)
+        formulas = [*equation.formulas.values(), *others]
+        check_names(mesh, formulas, equation.inputs.axes, model.unused_parameters(formulas))
+        self.problem = CoupledFields(mesh, equation, scheme, drivers, conditions)
         self.functions = CoupledFunctions(self.problem)
-        self._has_warned = False
+        self._unwarned = set(equation.names)
 
     def first_phase(self) -> Floats:
-        return self._fractions(self._start, self.problem.inputs_at(0.0))
+        phase = np.empty((self.problem.graph.owned, len(self.problem.names)))
+        return self._filled(phase, self._start, self.problem.inputs_at(0.0))
 
     def new_phase(self, given: Any, now: Moment) -> Floats:
         problem = self.problem
-        new = Composition(given, problem.names)
+        new = Several(given, *self._names, whole=not self._equation.lone)
         check_names(problem.mesh, new.formulas, axes_for(problem.inputs.axes, new.formulas))
-        present = dict(zip(problem.names, now.phase.T, strict=False))
-        return self._fractions(new, problem.inputs_at(now.time) | present)
+        fields = problem.physical(now)
+        present = {name: fields[name] for name in problem.names}
+        phase = now.phase[: problem.graph.owned, : len(present)].copy()
+        return self._filled(phase, new, problem.inputs_at(now.time) | present)
 
     def examined(self, timing: Timing, first: Moment) -> dict[str, Any]:
+        equation = self._equation
         mesh = self.problem.mesh
-        physics = implications(self._mixture, np.array(self.problem.means(first)))
+        means = np.array(self.problem.means(first))
+        physics = implications(equation, means)
         quality.check_resolution(mesh, physics["width"] or math.inf, "the interface's width")
-        if timing.tolerance is None and timing.dt and physics["wavelength"]:
+        if timing.tolerance is None and timing.dt and physics["growth_time"]:
             exact = timing.dt / physics["growth_time"]
-            split = split_e_folds(self._mixture, physics, timing.dt)
+            split = split_e_folds(equation, means, physics["wavelength"], timing.dt)
             warn(mesh.comm, slowed_by_splitting(timing.dt, exact, split))
-        self._warn_of_traces(physics["mean"])
+        for caution in cautions.at_the_start(equation, means, self.problem.scheme.epsilon):
+            warn(mesh.comm, caution)
+        self.check_range(first)
         self.introduction = describe(physics)
         return physics
 
-    def _warn_of_traces(self, means: list[float]) -> None:
-        problem = self.problem
-        epsilon = problem.scheme.epsilon
-        singular = self._mixture.potential.singular
-        for name, mean, is_singular in zip(problem.names, means, singular, strict=True):
-            if is_singular and 0.0 < mean < _RESOLVED * epsilon:
-                warn(
-                    problem.graph.comm,
-                    f"the fraction {name} averages {mean:.3g}, but its logarithm is followed only "
-                    f"down to scheme.epsilon = {epsilon:g}, so it may diffuse too slowly. Lower "
-                    "scheme.epsilon to well under that fraction.",
-                )
-
     def check_range(self, now: Moment) -> None:
-        problem = self.problem
-        for name, field, (is_held, _) in zip(
-            problem.names, now.measures.fields, problem.ends, strict=True
-        ):
-            if self._has_warned or field.below <= (_LEAKED if is_held else _STRAYED):
+        equation = self._equation
+        for k, (name, field) in enumerate(zip(equation.names, now.measures.fields, strict=True)):
+            if name not in self._unwarned:
                 continue
-            self._has_warned = True
-            cause = 'A constant mobility does not hold it above 0: use mobility = "degenerate".'
-            if is_held:
-                cause = "Its logarithm is followed only to within scheme.epsilon of 0: lower that."
-            message = f"the fraction {name} has reached {-field.below:.6g} at t = {now.time:.6g}."
-            warn(problem.graph.comm, f"{message} {cause}")
+            assert field.greatest is not None
+            if caution := cautions.out_of_range(
+                equation, k, -field.below, field.greatest, now.time
+            ):
+                # One fraction speaks for the mixture.
+                self._unwarned -= set(
+                    equation.names[: equation.mixed] if k < equation.mixed else [name]
+                )
+                warn(self.problem.graph.comm, caution)
 
     def fingerprint(self) -> Iterable[float]:
         return ()
 
-    def _fractions(self, given: Composition, names: dict[str, Any]) -> Floats:
-        scope = Scope(Wells(0.0, 1.0), names, self.problem.inputs.axes)
-        return given.fractions(self.problem.numbering, scope)
+    def _filled(self, phase: Floats, given: Several, names: dict[str, Any]) -> Floats:
+        problem = self.problem
+        scope = Scope(Wells(0.0, 1.0), names, problem.inputs.axes)
+        given.fill(phase, problem.numbering, scope, problem.wells, self._equation.ends)
+        return phase

@@ -14,7 +14,9 @@ def row_of(problem: Problem, now: Moment, step: int, iterations: int) -> State:
     for field, wells, amount in zip(measures.fields, problem.wells, supplied, strict=True):
         mass = wells.mass(field.amount, problem.graph.volume)
         least, greatest = wells.extremes(field.below, field.above)
-        columns.append((mass, least, field.greatest or greatest, wells.span * amount))
+        if field.greatest is not None and field.greatest < 0.5:  # from the nearer well
+            greatest = wells.low + wells.span * field.greatest
+        columns.append((mass, least, greatest, wells.span * amount))
     first = dict(zip(OF_EACH_FIELD, columns[0], strict=True))
     state = State(
         step=step,

@@ -34,7 +34,7 @@ class Shown(Protocol):
 
 
 class Setup(ABC):
-    """What differs between one field and a mixture, on the way in and out. Collective."""
+    """What differs between one field and several, on the way in and out. Collective."""
 
     problem: Problem
     functions: Shown

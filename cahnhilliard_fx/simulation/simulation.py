@@ -17,16 +17,17 @@ from cahnhilliard_fx.output.identity import FROM_PYTHON
 from cahnhilliard_fx.output.progress import progress_bar
 from cahnhilliard_fx.output.report import Tally
 from cahnhilliard_fx.output.settings import Output, check_span, reached, stops
-from cahnhilliard_fx.physics.boundary import Boundary
+from cahnhilliard_fx.physics.boundary import Walls, walls_settings
+from cahnhilliard_fx.physics.field import Field
 from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.results.state import State
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.simulation.archive import Archive, Latest
-from cahnhilliard_fx.simulation.coupled import MixtureSetup
+from cahnhilliard_fx.simulation.coupled import CoupledSetup
 from cahnhilliard_fx.simulation.rows import row_of
 from cahnhilliard_fx.simulation.setup import Setup, as_it_began
 from cahnhilliard_fx.simulation.single import SingleSetup
-from cahnhilliard_fx.solvers.settings import Solver, build_solver
+from cahnhilliard_fx.solvers.settings import Solver, build_solver, check_for_several_fields
 from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.stepping.watchdog import Watchdog
 from cahnhilliard_fx.support import checks
@@ -43,9 +44,11 @@ class Simulation:
 
     `initial` is a `Noise`, a number, an expression, the `Path` of a file, a function of x, a
     DOLFINx Function or a UFL expression. For a mixture it maps components to those, and one may be
-    left out. `dt` is the step. A `tolerance` turns on adaptive second-order steps, and `dt` is then
+    left out. `fields` maps the names of further fields to each `Field`, and `initial` then maps
+    "phi" and those names. `dt` is the step. A `tolerance` turns on adaptive second-order steps, and `dt` is then
     an optional first one, and `max_dt` the longest.
-    `boundary` maps walls' names to their conditions.
+    `boundary` maps walls' names to their conditions: a `Boundary` for phi, or one for each field in
+    a mapping.
     `output` is a folder or an `Output`; with none, nothing is written. A folder that holds results
     is refused, unless you `resume` or `overwrite` them.
     """
@@ -57,16 +60,18 @@ class Simulation:
         scheme: Scheme = Scheme(),
         *,
         initial: Initial,
+        fields: Mapping[str, Field] | None = None,
         dt: float | None = None,
         tolerance: float | None = None,
         max_dt: float | None = None,
-        boundary: Mapping[str | int, Boundary] | None = None,
+        boundary: Walls | None = None,
         solver: Solver = Solver(),
         output: Output | str | Path | None = None,
         resume: bool = False,
         overwrite: bool = False,
     ) -> None:
         checks.kinds(model=(model, Model), scheme=(scheme, Scheme), solver=(solver, Solver))
+        fields = model.checked_fields(fields)
         quality.check_kind(mesh)
         roll_call(mesh.comm)
         if mesh.comm.rank == 0 and (notice := first_run_notice()):
@@ -77,8 +82,12 @@ class Simulation:
             mesh, scheme = as_it_began(mesh, scheme, self._output)
 
         self._comm = mesh.comm
-        kind = MixtureSetup if model.components else SingleSetup
-        self._setup: Setup = kind(mesh, model, scheme, boundary, initial)
+        self._setup: Setup
+        if model.is_coupled(fields):
+            check_for_several_fields(solver, model.coupling(fields))
+            self._setup = CoupledSetup(mesh, model, fields, scheme, boundary, initial)
+        else:
+            self._setup = SingleSetup(mesh, model, scheme, boundary, initial)
         self._problem = problem = self._setup.problem
         self._functions = self._setup.functions
         self._now = problem.moment(0.0, self._setup.first_phase())
@@ -86,17 +95,17 @@ class Simulation:
         self._stepper = self._timing.stepper(self._solver, problem)
         self._watchdog = Watchdog(problem.graph, tolerance or 1.0)
         self._state = row_of(problem, self._now, step=0, iterations=0)
-        self._tally = Tally.starting(self._state, problem.graph.volume)
         physics = self._setup.examined(self._timing, self._now)
+        self._tally = Tally.starting(self._state, problem.graph.volume, physics.get("fields", {}))
 
         self._archive = Archive(self._setup, self._timing, self._stepper)
         if self._output is not None:
-            walls = (boundary or {}).items()
             sections = {
                 "mesh": dict(getattr(mesh, "settings", {})),
                 "model": model.settings(FROM_PYTHON),
+                "field": {name: asdict(field) for name, field in fields.items()},
                 "scheme": asdict(problem.scheme),
-                "boundary": {str(name): wall.settings(FROM_PYTHON) for name, wall in walls},
+                "boundary": walls_settings(boundary, FROM_PYTHON),
                 "initial": dict(self._setup.initial_settings),
                 "time": asdict(self._timing),
                 "solver": solver.settings(adaptive=tolerance is not None),
@@ -126,7 +135,7 @@ class Simulation:
         return self.field("mu")
 
     def field(self, name: str) -> fem.Function:
-        """A component by its name, or its chemical potential as "mu_NAME". It is like `phi`."""
+        """A component or a further field, or its chemical potential as "mu_NAME". Like `phi`."""
         return self._functions.named[checks.member("field", name, self._functions.named)]
 
     @property
@@ -163,7 +172,8 @@ class Simulation:
 
     def set_phi(self, phi: Initial) -> None:
         """Replace the field by anything that `initial` may be. An expression also sees the present
-        `phi`, or components. The change in mass counts in `supplied`."""
+        fields. A further field that is left out stays as it is. The change in mass counts in
+        `supplied`."""
         now = self._now
         new = self._problem.moment(now.time, self._setup.new_phase(phi, now))
         each = zip(new.measures.fields, now.measures.fields, strict=True)

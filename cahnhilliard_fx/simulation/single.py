@@ -11,7 +11,7 @@ from cahnhilliard_fx.initial.condition import InitialCondition
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.meshes import quality
 from cahnhilliard_fx.physics import cautions
-from cahnhilliard_fx.physics.boundary import Boundary, conditions
+from cahnhilliard_fx.physics.boundary import Walls, by_field, conditions
 from cahnhilliard_fx.physics.confinement import RangeWatch
 from cahnhilliard_fx.physics.implications import describe, implications, phases
 from cahnhilliard_fx.physics.inputs import axes_for
@@ -41,13 +41,14 @@ class SingleSetup(Setup):
         mesh: Mesh,
         model: Model,
         scheme: Scheme,
-        boundary: Mapping[str | int, Boundary] | None,
+        boundary: Walls | None,
         initial: Any,
     ) -> None:
         self._model = model
-        self._start = start = InitialCondition(initial)
+        self._start = start = InitialCondition(_of_phi(initial))
         self.initial_settings = start.settings
-        drivers = Drivers(conditions(boundary, Wells(*model.wells)), model.flow(), model.fields())
+        walls = conditions(by_field(boundary, ["phi"])["phi"], Wells(*model.wells))
+        drivers = Drivers(walls, model.flow(), model.fields())
         others = [*start.formulas, *drivers.formulas()]
         self._equation = equation = model.equation(scheme.epsilon, others)
         formulas = [*equation.formulas.values(), *others]
@@ -61,7 +62,7 @@ class SingleSetup(Setup):
         return self._phase_of(self._start, self.problem.inputs_at(0.0))
 
     def new_phase(self, given: Any, now: Moment) -> Floats:
-        field = InitialCondition(given)
+        field = InitialCondition(_of_phi(given))
         axes = axes_for(self._equation.inputs.axes, field.formulas)
         check_names(self.problem.mesh, field.formulas, axes)
         present = {"phi": self._equation.wells.phi(now.phase)}
@@ -101,3 +102,8 @@ class SingleSetup(Setup):
         problem = self.problem
         scope = Scope(equation.wells, names, equation.inputs.axes)
         return field.phase(problem.numbering, scope, equation.ends_at(problem.graph.owned))
+
+
+def _of_phi(given: Any) -> Any:
+    """It may come under its name, as it does beside further fields."""
+    return given["phi"] if isinstance(given, Mapping) and list(given) == ["phi"] else given

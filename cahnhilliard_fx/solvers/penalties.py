@@ -25,7 +25,7 @@ class RowSizes(NamedTuple):
     """How the equation for nu changes with s."""
     conductance: Floats
     """How the equation for s would change with nu, were the mobility 1."""
-    storage: Floats
+    storage: np.ndarray
     """How it does so through the change in s."""
 
 
@@ -33,8 +33,8 @@ def penalise(
     held: HeldNodes,
     penalty: float,
     sizes: RowSizes,
-    curvature: Floats,
-    leak: Floats,
+    curvature: np.ndarray,
+    leak: np.ndarray,
     conductance: Floats | None = None,
 ) -> None:
     """Set the diagonals `curvature` and `leak`. `conductance` is that of the edges, if known."""

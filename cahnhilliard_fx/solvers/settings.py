@@ -59,17 +59,16 @@ def uses_newton(solver: Solver, scheme: Scheme) -> bool:
     return applies and solver.method != "picard"
 
 
-def check_for_a_mixture(solver: Solver) -> None:
+def check_for_several_fields(solver: Solver, coupling: str) -> None:
     if solver.method == "picard":
         raise InputError(
-            'solver.method = "picard" is for one field, not for model.components: use "auto".'
+            f'solver.method = "picard" is for one field, not for {coupling}: use "auto".'
         )
 
 
 def build_solver(solver: Solver, problem: Problem) -> StepSolver:
     accuracy = (solver.tolerance, solver._is_automatic)
     if isinstance(problem, CoupledFields):
-        check_for_a_mixture(solver)
         equations = problem.equations
         return Newton(equations, CoupledCorrector(equations), CoupledBalance(equations), *accuracy)
     assert isinstance(problem, SingleField)

@@ -1,5 +1,6 @@
 """One try at an adaptive step, checked against the energy law and the bounds."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -69,6 +70,8 @@ class Attempts:
         trend = trend._replace(overshoot=max(trend.overshoot, 2.0 * overshoot))
         if self._lawful(now.measures, second.measures, trend):
             return Attempt(second, trend, error)
+        if self._problem.gains_energy(now.measures, first.measures):
+            raise NotConverged(math.nan)
         gap = self._norm.error(self._problem.differences(first.phase, second.phase), now, first)
         return Attempt(first, trend, max(error, gap))
 

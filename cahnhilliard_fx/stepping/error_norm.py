@@ -17,6 +17,8 @@ _SOLVERS_SHARE = 0.1
 """Of the error that a step is allowed."""
 _TRACE = 1e-6
 """A domain whose mean is this near a pure phase has been washed."""
+_LONE_SHARE = 1e-2
+"""A lone field's pattern may stay far fainter than the others', and is followed down to this."""
 _WASHED_ERROR = 1e-8
 """The last traces there are not worth following more closely than this."""
 
@@ -86,11 +88,13 @@ class ErrorNorm:
         problem = self._problem
         measures = moment.measures
         scales = []
-        for field, (low, high) in zip(measures.fields, problem.ends, strict=True):
+        strongest = max((field.deviation for field in measures.fields[: problem.mixed]), default=0)
+        for k, (field, (low, high)) in enumerate(zip(measures.fields, problem.ends, strict=True)):
             level = field.amount / problem.graph.volume
             # A field that is still uniform is about to take on its share of the others' pattern.
             share = min(max(abs(level), _TRACE), 1.0)
-            pattern = max(field.deviation, share * measures.deviation)
+            others = strongest if k < problem.mixed else _LONE_SHARE * min(measures.deviation, 1.0)
+            pattern = max(field.deviation, share * others)
             if (low and level < _TRACE) or (high and level > 1.0 - _TRACE):
                 pattern += _WASHED_ERROR / self._tolerance
             scales.append(_Scale(pattern, pattern + min(abs(level), abs(1.0 - level)) + _TRACE))

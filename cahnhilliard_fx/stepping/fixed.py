@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from cahnhilliard_fx.schemes.measures import Measures
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, StepSolver
 from cahnhilliard_fx.stepping.aids import Aids
@@ -25,7 +26,7 @@ _FAINTEST = 1e-10
 
 class FixedSteps:
     """A target between two of the times cuts that step in two. So, as a last resort, does a step
-    that cannot be solved."""
+    that cannot be solved, or would raise the energy."""
 
     def __init__(self, dt: float, solver: StepSolver, aids: Aids) -> None:
         self._dt = dt
@@ -61,7 +62,7 @@ class FixedSteps:
             time = now.time + dt if pieces else end
             try:
                 sampled = self._schedule.last_sample(time, now.phase)
-                solution = self._solve(Step(now.phase, dt, sampled), now.nu)
+                solution, measures = self._solve(Step(now.phase, dt, sampled), now)
                 break
             except NotConverged as failure:
                 most = _OVERFLOW_SPLITS if failure.overflow else _MOST_SPLITS
@@ -69,10 +70,9 @@ class FixedSteps:
                     raise giving_up(now.time, span, failure, self._solver.remedy) from None
                 pieces += [splits + 1] * 2
         self.memory["pieces"] = pieces
-        measures = self._problem.measure(solution.phase)
         supplied = now.supplied + solution.supplied
         after = Moment(time, solution.phase, solution.nu, measures, supplied, dt, 1, splits)
-        if self._problem.forcing.driven:
+        if not self._problem.keeps_means:
             self._watch_round_off(now, after)
         return after
 
@@ -84,7 +84,8 @@ class FixedSteps:
         seeding = self._round_off.before_step(seeding, now, spell)
         self.memory["seeding"] = self._round_off.after_step(seeding, after, spell.rate * after.dt)
 
-    def _solve(self, step: Step, nu: Floats) -> Solution:
+    def _solve(self, step: Step, now: Moment) -> tuple[Solution, Measures]:
+        nu = now.nu
         try:
             guess = self._predictor.guess(step.base, step.dt / self._dt)
             solution = self._solver.solve(
@@ -92,7 +93,10 @@ class FixedSteps:
             )
         except NotConverged:
             solution = self._solver.rescue(step, nu)
+        measures = self._problem.measure(solution.phase)
+        if self._problem.gains_energy(now.measures, measures):
+            raise NotConverged(math.nan)
         if step.dt == self._dt:
             self._predictor.learn(step.base, solution)
             self._walls.learn(solution)
-        return solution
+        return solution, measures

@@ -83,10 +83,10 @@ class GrowthLimit:
     def over_step(self, spell: Instability, before: Moment, after: Moment) -> Instability:
         """With the greatest rate that the step has met since it began."""
         if not self._driven:
-            settled = not spell.rate and after.measures.deviation > _FAINT
-            if settled or self._stays_uniform(before):
+            is_strong = self._faintest(after) > _FAINT
+            if (is_strong and not spell.rate) or self._stays_uniform(before):
                 return Instability()
-            if after.measures.deviation > _FAINT and spell.rate * after.dt < _FAR_WITHIN:
+            if is_strong and spell.rate * after.dt < _FAR_WITHIN:
                 return spell
             return spell.at(self._fastest(after.phase), after.time)
         change = self._problem.differences(after.phase, before.phase)
@@ -102,4 +102,10 @@ class GrowthLimit:
         return spell.at(growth, after.time)
 
     def _stays_uniform(self, now: Moment) -> bool:
-        return not self._driven and now.measures.spread <= 0.0
+        return self._problem.keeps_means and now.measures.spread <= 0.0
+
+    def _faintest(self, now: Moment) -> float:
+        """Of the patterns that may grow apart from the others. A mixture has one."""
+        deviations = [field.deviation for field in now.measures.fields]
+        mixed = self._problem.mixed
+        return min([max(deviations[:mixed]), *deviations[mixed:]] if mixed else deviations)

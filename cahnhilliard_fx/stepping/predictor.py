@@ -59,14 +59,14 @@ class Predictor:
 
     def learn(self, old: Floats, solution: Solution) -> None:
         problem = self._problem
-        if not self._filter.age:
-            self._shape = problem.differences(old, old).shape
-            self._filter = AlphaBetaGamma(math.prod(self._shape))
         if solution.residual is None or solution.diagonal is None:
             seen = problem.differences(solution.phase, old)[: problem.graph.owned]
         else:
             pairs = solution.phase.ravel()
             seen = _corrected_changes(pairs, old.ravel(), solution.residual, solution.diagonal)
+        if not self._filter.age:
+            self._shape = (len(old), *seen.shape[1:])
+            self._filter = AlphaBetaGamma(math.prod(self._shape))
         missed, size = reduce(problem.graph.comm, self._filter.observe(seen.ravel()))
         if self._filter.age > 1 and missed > _ROUGH * size:
             self._filter.start_from(problem.differences(solution.phase, old).ravel())

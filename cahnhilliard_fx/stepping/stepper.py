@@ -24,18 +24,17 @@ class Stepper(Protocol):
 def giving_up(time: float, dt: float, failure: NotConverged, remedy: str) -> ConvergenceError:
     if failure.overflow is None:
         return ConvergenceError(time, dt, failure.residual, remedy)
-    cause, place, end, component = failure.overflow
-    if component:
-        remedy = (
-            f"Make it vanish with {component}, as a rate in proportion to it does, or stop sooner."
-        )
-        problem = f"{cause} uses up {component} at {place}, and would go on using it."
+    cause, place, end, field, is_fraction = failure.overflow
+    if is_fraction:
+        remedy = f"Make it vanish with {field}, as a rate in proportion to it does, or stop sooner."
+        problem = f"{cause} uses up {field} at {place}, and would go on using it."
         return Halt(time, dt, failure.residual, f"{problem} {remedy}")
+    vanish = ", make it vanish at that phase" * cause.endswith(".source")
     return Halt(
         time,
         dt,
         failure.residual,
-        f"{cause} pushes phi {('below the lower', 'above the upper')[end]} well at {place}, where "
-        f"the model ends. Weaken it{', make it vanish at that phase' * (cause == 'model.source')}, "
-        "stop sooner, or use a mobility and a potential that hold beyond the well.",
+        f"{cause} pushes {field} {('below the lower', 'above the upper')[end]} well at {place}, "
+        f"where the model ends. Weaken it{vanish}, stop sooner, or use a mobility and a potential "
+        "that hold beyond the well.",
     )

@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from cahnhilliard_fx.physics.coupled.domain import Domain
 from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.calculus import derivative
 from cahnhilliard_fx.physics.formulas.spread import extreme_columns
@@ -20,15 +21,15 @@ from cahnhilliard_fx.support.errors import InputError
 
 class Environment:
     """The parts of some formulas that vary with position, time or a user's field, but with none of
-    the `fields`. `roots` has them by name, and `table` their values, as in `Coefficients`."""
+    the fields. `roots` are in each field's s, and have those parts by name. `table` has their
+    values, as in `Coefficients`."""
 
-    def __init__(
-        self, key: str, given: Sequence[Node], fields: Sequence[Node], inputs: Inputs
-    ) -> None:
+    def __init__(self, key: str, given: Sequence[Node], domain: Domain, inputs: Inputs) -> None:
         self.key = key
-        self.fields = fields
+        self.domain = domain
+        self.fields = fields = domain.fields
         self._inputs = inputs
-        given = [tree.with_numbers(root, inputs.numbers()) for root in given]
+        given = [domain.scaled(tree.with_numbers(root, inputs.numbers())) for root in given]
         self.uses = frozenset().union(*map(tree.names, given)) & inputs.varying
         parts: list[Node] = []
         for root in given:
@@ -60,6 +61,26 @@ class Environment:
         self.extremes = extreme_columns(np.hstack(comm.allgather(extreme_columns(finite))))
         return not np.array_equal(before, self.extremes)
 
+    @property
+    def middle(self) -> Floats:
+        """A table with the middle of each part's range."""
+        return 0.5 * (self.extremes.min(axis=1) + self.extremes.max(axis=1))[:, None]
+
+    def tape(self, roots: Sequence[Node]) -> Tape:
+        return Tape(roots, list(self.parts), self.fields)
+
+    def check_finite(self, values: Floats, key: str | None = None) -> None:
+        """They are indexed by the column of the extremes, and by the domain's point."""
+        domain = self.domain
+        bad = domain.points[~np.isfinite(values).all(axis=0)]
+        if len(bad):
+            middlemost = bad[np.abs(bad - domain.centre).max(axis=1).argmin()]
+            wells = ", or set each field's wells to where it holds" * bool(domain.lone)
+            raise InputError(
+                f"{key or self.key} is not finite at {domain.spelled(middlemost)}{self.when()}: "
+                f"look for a division by zero, or a root or logarithm of a negative number{wells}."
+            )
+
     def when(self) -> str:
         return f" at t = {self._inputs.values['t']:.6g}" if "t" in self.uses else ""
 
@@ -77,19 +98,19 @@ class Evaluator:
         padding = [ZERO] * (self._shape[1] - len(around.fields))
         entries = [root for vector in roots for root in (*vector, *padding)]
         distinct = list(dict.fromkeys(entries))
-        self._tape = Tape(distinct, list(around.parts), around.fields)
+        self._tape = around.tape(distinct)
         self._places = np.array([distinct.index(root) for root in entries], np.uint32)
 
     def __call__(self, phase: Floats, table: Floats | None = None) -> Floats:
         """Indexed by node, vector and field."""
         out = np.empty((len(phase), *self._shape))
-        self._fill(phase, table, np.ones(len(phase)), out)
+        self._fill(phase, table, np.ones(len(phase)), 1.0, out)
         return out
 
-    def weighted(self, phase: Floats, weights: Floats) -> Singles:
-        """The same, times a weight at each node."""
+    def weighted(self, phase: Floats, weights: Floats, factors: Floats | float = 1.0) -> Singles:
+        """The same, times a weight at each node and a factor for each field."""
         out = np.empty((len(phase), *self._shape), np.float32)
-        self._fill(phase, None, weights, out)
+        self._fill(phase, None, weights, factors, out)
         return out
 
     def at_extremes(self, points: Floats) -> Floats:
@@ -97,9 +118,19 @@ class Evaluator:
         columns = self._around.extremes.T
         return np.array([self(points, column[:, None].copy()) for column in columns])
 
-    def _fill(self, phase: Floats, table: Floats | None, weights: Floats, out: np.ndarray) -> None:
+    def _fill(
+        self,
+        phase: Floats,
+        table: Floats | None,
+        weights: Floats,
+        factors: Floats | float,
+        out: np.ndarray,
+    ) -> None:
         rows = self._tape(phase, self._around.table if table is None else table)
-        _interleave(rows, self._places, weights, out.reshape(len(phase), len(self._places)))
+        by_place = (factors * np.ones(self._shape)).ravel()
+        _interleave(
+            rows, self._places, weights, by_place, out.reshape(len(phase), len(self._places))
+        )
 
 
 def gradient(root: Node, fields: Sequence[Node]) -> list[Node]:
@@ -117,7 +148,9 @@ def hessian(slopes: Sequence[Node], fields: Sequence[Node]) -> list[list[Node]]:
 
 
 @vectorised
-def _interleave(rows: Floats, places: Indices, weights: Floats, out: np.ndarray) -> None:
+def _interleave(
+    rows: Floats, places: Indices, weights: Floats, factors: Floats, out: np.ndarray
+) -> None:
     for i in range(len(out)):
         for k in range(len(places)):
-            out[i, k] = weights[i] * rows[places[k], i]
+            out[i, k] = weights[i] * factors[k] * rows[places[k], i]

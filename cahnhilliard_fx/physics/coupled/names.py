@@ -1,12 +1,13 @@
 """The names of fields, which serve in formulas, case files and results alike."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence, Set
+from collections.abc import Collection, Mapping, Sequence, Set
 from typing import Any
 
 from cahnhilliard_fx.physics.formulas.parser import CONSTANTS, FUNCTIONS
 from cahnhilliard_fx.physics.formulas.tokens import canonical, tokens
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.frozen import Frozen
 
 MOST_FIELDS = 16
 """Time and memory grow as the square of their number, and the time to compile them faster."""
@@ -49,8 +50,8 @@ def _hidden_by(name: str, names: Collection[str], taken: Collection[str]) -> str
     return None
 
 
-class ByField(Mapping[str, Any]):
-    """A value for some of the `names`, in their order. Immutable."""
+class ByField(Frozen):
+    """A value for some of the `names`, in their order."""
 
     def __init__(self, key: str, given: Mapping[Any, Any], names: Sequence[str]) -> None:
         spelled = {canonical(str(name)): value for name, value in given.items()}
@@ -64,17 +65,5 @@ class ByField(Mapping[str, Any]):
             raise InputError(f"{key} gives one field in two spellings: remove one.")
         self._values = {name: spelled[name] for name in names if name in spelled}
 
-    def __getitem__(self, name: str) -> Any:
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
     def __hash__(self) -> int:
         return hash(tuple(self.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._values)

@@ -1,4 +1,4 @@
-"""Components that turn into one another."""
+"""The sources of several fields. Those of a mixture's components turn one into another."""
 
 from collections.abc import Sequence
 
@@ -6,38 +6,41 @@ from mpi4py import MPI
 
 import numpy as np
 
-from cahnhilliard_fx.physics.coupled import simplex
-from cahnhilliard_fx.physics.coupled.evaluation import Environment, Evaluator, jacobian
-from cahnhilliard_fx.physics.coupled.potential import spelled
-from cahnhilliard_fx.physics.coupled.singularities import chord, continued, with_plain_gaps
+from cahnhilliard_fx.physics.coupled.domain import Domain
+from cahnhilliard_fx.physics.coupled.evaluation import Environment, Evaluator, gradient, jacobian
+from cahnhilliard_fx.physics.coupled.singularities import with_plain_gaps, without_steep_roots
 from cahnhilliard_fx.physics.formulas import tree
-from cahnhilliard_fx.physics.formulas.tree import ZERO, Node
+from cahnhilliard_fx.physics.formulas.formula import Formula
+from cahnhilliard_fx.physics.formulas.tree import ONE, ZERO, Node
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 
-_LEAST_WIDTH = 1e-12
-"""Of a root's chord, as for one field."""
 _CANCELLED = 1e-10
 """Beside the greatest rate: a sum that is round-off."""
 
 
 class Reactions:
-    """`roots` holds the rate of each of the `fields`."""
+    """`given` has a formula or None for each field. `roots` holds the rate of each field's s."""
 
     def __init__(
-        self, roots: Sequence[Node], fields: Sequence[Node], inputs: Inputs, epsilon: float
+        self, given: Sequence[Formula | None], domain: Domain, inputs: Inputs, epsilon: float
     ) -> None:
-        self._around = around = Environment("model.source", roots, fields, inputs)
+        self.keys = [formula.key if formula else "" for formula in given]
+        each = zip(given, domain.wells, strict=True)
+        rates = [rate.root / tree.number(wells.span) if rate else ZERO for rate, wells in each]
+        title = " or ".join(filter(None, self.keys))
+        self._around = around = Environment(title, rates, domain, inputs)
         self.uses = around.uses
-        width = max(epsilon, _LEAST_WIDTH)
-        plain = [with_plain_gaps(root, fields) for root in around.roots]
-        self.roots = [continued(root, fields, width, chord) for root in plain]
+        plain = [with_plain_gaps(root, domain) for root in around.roots]
+        self.roots = [without_steep_roots(root, domain, epsilon) for root in plain]
         self.involved = np.array([root is not ZERO for root in self.roots])
         self._rates = Evaluator(around, [self.roots])
-        self.slopes = Evaluator(around, jacobian(self.roots, fields))
-        each = zip(self.roots, fields, strict=True)
-        self._when_absent = Evaluator(around, [[tree.substitute(r, {a: ZERO}) for r, a in each]])
+        self.slopes = Evaluator(around, jacobian(self.roots, domain.fields))
+        pairs = list(zip(self.roots, domain.fields, strict=True))
+        at_ends = [[tree.substitute(root, {s: end}) for root, s in pairs] for end in (ZERO, ONE)]
+        self.at_ends = Evaluator(around, at_ends)
+        """The rate that each field would have, were it alone at 0, or at 1."""
         self._is_checked = False
 
     def refresh(self, comm: MPI.Comm) -> None:
@@ -48,37 +51,28 @@ class Reactions:
     def rates(self, phase: Floats) -> Floats:
         return self._rates(phase)[:, 0]
 
-    def when_absent(self, phase: Floats) -> Floats:
-        """The rate that each component would have if there were none of it."""
-        return self._when_absent(phase)[:, 0]
-
     def typical_slopes(self, point: Floats) -> Floats:
         """The Jacobian, by rows, for the middle of the inputs' ranges."""
-        extremes = self._around.extremes
-        middle = 0.5 * (extremes.min(axis=1) + extremes.max(axis=1))
-        return self.slopes(point[None], middle[:, None])[0, :, : len(self.roots)].T
+        return self.slopes(point[None], self._around.middle)[0, :, : len(self.roots)].T
 
-    def driving_terms(self) -> list[Node]:
-        """The rates and their derivatives, in the inputs themselves."""
+    def driving_terms(self, column: int) -> list[Node]:
+        """That field's rate and its derivatives, in the inputs themselves."""
         around = self._around
-        rates = [around.in_inputs(root) for root in around.roots]
-        return [*rates, *(root for column in jacobian(rates, around.fields) for root in column)]
+        rate = around.in_inputs(around.roots[column])
+        return [rate, *gradient(rate, around.domain.fields)]
 
     def _check(self) -> None:
         around = self._around
-        points = simplex.compositions(len(self.roots))
-        rates = self._rates.at_extremes(points)[:, :, 0]
-        sums = rates.sum(axis=2)
-        if (bad := ~np.isfinite(sums).all(axis=0)).any():
-            raise InputError(
-                f"{around.key} is not finite at {spelled(around.fields, points[bad][-1])}"
-                f"{around.when()}: look for a division by zero, or a root or logarithm of a "
-                "negative number."
-            )
+        domain = around.domain
+        rates = self._rates.at_extremes(domain.points)[:, :, 0]
+        for k, key in enumerate(self.keys):
+            around.check_finite(rates[..., k], key)
+        traded = rates[..., : domain.mixed]
+        sums = traded.sum(axis=2)
         column, worst = np.unravel_index(np.abs(sums).argmax(), sums.shape)
-        if abs(sums[column, worst]) > _CANCELLED * np.abs(rates).max():
+        if abs(sums[column, worst]) > _CANCELLED * np.abs(traded).max(initial=0.0):
             raise InputError(
-                f"the rates of {around.key} sum to {sums[column, worst]:.4g}, not 0, at "
-                f"{spelled(around.fields, points[worst])}{around.when()}. The fractions must keep "
+                f"the rates of model.source sum to {sums[column, worst]:.4g}, not 0, at "
+                f"{domain.spelled(domain.points[worst])}{around.when()}. The fractions must keep "
                 "their sum: give what one component loses to another."
             )

@@ -34,6 +34,11 @@ def checked(given: Settings) -> dict[str, Any]:
     for key, remedy in _OF_ONE_FIELD.items():
         if given[key] is not None and (key != "wells" or checks.several(given[key]) != (0, 1)):
             raise InputError(f"model.{key} is for one field, not for model.components: {remedy}.")
+    if not checks.flag("model.conserved", given["conserved"]):
+        raise InputError(
+            "model.conserved = false is for phi, not for model.components, which are always "
+            "conserved: remove it, and give what is not conserved as a [field.NAME]."
+        )
     axisymmetric = checks.flag("model.axisymmetric", given["axisymmetric"])
     taken = [key for key in ("eta", "chi", "tensions") if given[key] is not None]
     parameters = Parameters(given["parameters"], [*taken, "kappa", "mobility_scale"], axisymmetric)

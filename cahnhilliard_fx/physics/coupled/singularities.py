@@ -1,8 +1,8 @@
 """Continuing a formula past the places where its logarithms, roots and quotients end.
 
-Such a function ends where some *gap* closes: a fraction, or a sum such as b + c. Within epsilon of
-that, the largest part of the formula that depends on the gap alone is replaced. So a ln a is
-continued as a whole, just as it is for one field.
+Such a function ends where some *gap* closes: a fraction, a sum such as b + c, or a lone field's s or
+1 - s. Within epsilon of that, the largest part of the formula that depends on the gap alone is
+replaced. So a ln a is continued as a whole, just as it is for one field.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.physics.coupled.simplex import compositions
+from cahnhilliard_fx.physics.coupled.domain import Domain
 from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.calculus import derivative
 from cahnhilliard_fx.physics.formulas.tree import ONE, ZERO, Node, apply, number
+from cahnhilliard_fx.physics.source import AT_THE_WELL, LEAST_WIDTH
 from cahnhilliard_fx.support.arrays import Floats
 
 type Continuation = Callable[[Node, float], Node]
@@ -24,14 +25,18 @@ _ROUND_OFF = 1e-12
 """Of an argument's greatest value: the least that is not 0."""
 _ANY_INPUT = 0.7318
 """Whether a gap closes is taken not to depend on position or time."""
-_AT_THE_END = 1e-250
-"""Where a limit is taken, since a ln a has no value at 0 itself."""
 
 
 class _Gap(NamedTuple):
     root: Node
     size: float
     """Its greatest value."""
+    complement: Node | None = None
+    """The field that is 1 less the gap, if there is one."""
+
+
+def rest_of(s: Node) -> Node:
+    return apply("-", ONE, s)
 
 
 def parabola(part: Node, margin: float) -> Node:
@@ -46,17 +51,25 @@ def parabola(part: Node, margin: float) -> Node:
 def chord(part: Node, margin: float) -> Node:
     """To its limit, so that a rate which vanishes with a component still does."""
     edge = _at(part, margin)
-    limit = _at(part, _AT_THE_END)
+    limit = _at(part, AT_THE_WELL)
     is_lost = apply("<", apply("abs", limit), number(np.finfo(float).eps) * apply("abs", edge))
     limit = apply("where", is_lost, ZERO, limit)
     return limit + (edge - limit) / number(margin) * apply("where", _below(0.0), ZERO, _GAP)
 
 
-def with_plain_gaps(root: Node, fractions: Sequence[Node]) -> Node:
+def without_steep_roots(root: Node, domain: Domain, epsilon: float) -> Node:
+    """For a rate or a mobility with plain gaps."""
+    return continued(root, domain, max(epsilon, LEAST_WIDTH), chord)
+
+
+def with_plain_gaps(root: Node, domain: Domain) -> Node:
     """A gap such as 1 - a - b becomes c, which has all its digits, and a quotient a product."""
-    arguments = _arguments(root, fractions)
-    root = tree.substitute(root, {each: _as_sum(each, fractions) for each in arguments})
-    moving = tree.dependents(root, fractions)
+    if fractions := domain.fields[: domain.mixed]:
+        arguments = _arguments(root, fractions)
+        root = tree.substitute(root, {each: _as_sum(each, fractions) for each in arguments})
+    for field in domain.fields[domain.mixed :]:
+        root = tree.substitute(root, _as_distances(root, field))
+    moving = tree.dependents(root, domain.fields)
     new: dict[Node, Node] = {}
     for node in tree.walk([root]):
         args = [new[arg] for arg in node.args]
@@ -67,16 +80,17 @@ def with_plain_gaps(root: Node, fractions: Sequence[Node]) -> Node:
     return new[root]
 
 
-def continued(root: Node, fractions: Sequence[Node], epsilon: float, by: Continuation) -> Node:
+def continued(root: Node, domain: Domain, epsilon: float, by: Continuation) -> Node:
     """`root` has plain gaps. The outer ones go first, while the inner are as they were."""
-    arguments = reversed(_arguments(root, fractions))
-    gaps = dict.fromkeys(_gap(argument, fractions) for argument in arguments)
-    for gap in filter(None, gaps):
-        marked = tree.substitute(root, {gap.root: _GAP})
+    arguments = reversed(_arguments(root, domain.fields))
+    for gap in dict.fromkeys(gap for argument in arguments for gap in _gaps(argument, domain)):
+        marks = {gap.root: _GAP} | ({gap.complement: rest_of(_GAP)} if gap.complement else {})
+        marked = tree.substitute(root, marks)
         margin = epsilon * gap.size
-        parts = _singular_parts(marked, fractions)
+        parts = _singular_parts(marked, domain.fields)
         new = {part: apply("where", _below(margin), by(part, margin), part) for part in parts}
-        root = tree.substitute(tree.substitute(marked, new), {_GAP: gap.root})
+        unmarks = {mark: node for node, mark in marks.items()}
+        root = tree.substitute(tree.substitute(marked, new), unmarks)
     return root
 
 
@@ -123,18 +137,50 @@ def _as_sum(argument: Node, fractions: Sequence[Node]) -> Node:
     return number(scale) * sum((number(w) * a for w, a in kept if w > _ROUND_OFF), ZERO)
 
 
-def _gap(argument: Node, fractions: Sequence[Node]) -> _Gap | None:
+def _as_distances(root: Node, field: Node) -> dict[Node, Node]:
+    """The linear functions of a lone field that vanish at an end, as multiples of s or of 1 - s."""
+    at_ends = {field: np.array([0.0, 1.0])}
+    for node in tree.walk([root]):
+        if node.op == "number":
+            at_ends[node] = np.full(2, node.value)
+        elif node.args and all(arg in at_ends for arg in node.args) and _is_linear(node):
+            with np.errstate(all="ignore"):
+                at_ends[node] = tree.OPERATIONS[node.op](*map(at_ends.get, node.args))
+    distances = {}
+    for node, (low, high) in at_ends.items():
+        if abs(low) < _ROUND_OFF * abs(high):
+            distances[node] = number(high) * field
+        elif abs(high) < _ROUND_OFF * abs(low):
+            distances[node] = number(low) * rest_of(field)
+    return distances
+
+
+def _is_linear(node: Node) -> bool:
+    """If its arguments are."""
+    are_numbers = [arg.op == "number" for arg in node.args]
+    if node.op == "/":
+        return are_numbers[1]
+    return node.op in ("+", "-", "neg") or (node.op == "*" and any(are_numbers))
+
+
+def _gaps(argument: Node, domain: Domain) -> list[_Gap]:
+    fields = domain.fields
     if argument.op == "*" and argument.args[0].op == "number":
         argument = argument.args[1]
-    values = _values(argument, fractions, compositions(len(fractions)))
+    values = _values(argument, fields, domain.points)
     values = values[np.isfinite(values)]
     size = float(np.abs(values).max(initial=0.0))
-    used = [k for k, a in enumerate(fractions) if a.value in tree.names(argument)]
+    used = [k for k, a in enumerate(fields) if a.value in tree.names(argument)]
     if len(used) == 1:
-        (empty,) = _values(argument, fractions, np.zeros((1, len(fractions))))
-        if abs(empty) <= _ROUND_OFF * size:
-            return _Gap(fractions[used[0]], 1.0)
-    return _Gap(argument, size) if size and abs(values.min()) <= _ROUND_OFF * size else None
+        field = fields[used[0]]
+        ends = np.outer([0.0, 1.0], np.ones(len(fields)))
+        is_empty, is_full = np.abs(_values(argument, fields, ends)) <= _ROUND_OFF * size
+        gaps = [_Gap(field, 1.0)] if is_empty else []
+        if is_full and used[0] in domain.lone:
+            gaps.append(_Gap(rest_of(field), 1.0, complement=field))
+        if gaps:
+            return gaps
+    return [_Gap(argument, size)] if size and abs(values.min()) <= _ROUND_OFF * size else []
 
 
 def _singular_parts(marked: Node, fractions: Sequence[Node]) -> list[Node]:

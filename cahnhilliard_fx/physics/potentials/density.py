@@ -42,6 +42,11 @@ class Density(ABC):
     def __init__(self, wells: Wells, epsilon: float, **keys: Any) -> None: ...
 
     @classmethod
+    def formula(cls, wells: Wells) -> str | None:
+        """F in phi and the model's numbers, if the potential has a name."""
+        return None
+
+    @classmethod
     def check(cls, settings: Mapping[str, Any]) -> dict[str, float]:
         """The checked values of `keys`, with their defaults, from Model's arguments."""
         return {}

@@ -28,6 +28,10 @@ class DoubleWell(Density):
         self.quartic = self.numbers(keys)["barrier"] * wells.span**4
 
     @classmethod
+    def formula(cls, wells: Wells) -> str:
+        return f"barrier*((phi - ({wells.low!r}))*({wells.high!r} - phi))^2"
+
+    @classmethod
     def numbers(cls, settings: Mapping[str, Any]) -> dict[str, float]:
         eta = settings["eta"]
         barrier = settings["barrier"]

@@ -33,6 +33,10 @@ class FloryHuggins(Density):
         self.margins = (epsilon, epsilon) if self._theta > 0 else (None, None)
 
     @classmethod
+    def formula(cls, wells: Wells) -> str:
+        return "theta/2*(phi*log(phi) + (1 - phi)*log(1 - phi)) + theta_c/2*phi*(1 - phi)"
+
+    @classmethod
     def check(cls, settings: Mapping[str, Any]) -> dict[str, float]:
         if settings["theta"] is None:
             raise InputError("flory-huggins needs model.theta; phases separate below theta_c / 2.")

@@ -1,4 +1,4 @@
-"""A mixture's `Measures`."""
+"""The `Measures` of several fields."""
 
 import math
 
@@ -20,7 +20,7 @@ _SECOND, _FOURTH, _VARIATION, _BELOW, _HIGHEST = range(5)
 
 
 def measure(equations: CoupledEquations, phase: Floats) -> Measures:
-    """The entropy is that of the first component. Collective."""
+    """The entropy is that of the first field. Collective."""
     graph = equations.graph
     size = equations.size
     mass = graph.mass[: graph.owned]
@@ -32,7 +32,7 @@ def measure(equations: CoupledEquations, phase: Floats) -> Measures:
     _along_edges(
         size, equations.edges, equations.weights, equations.kappa, phase, squares, gradients
     )
-    energy = integral(mass, equations.mixture.potential.values(mine))
+    energy = integral(mass, equations.equation.potential.values(mine))
     energy += 0.25 * gradients[: graph.owned].sum()  # each edge is counted at both ends
     entropy = integral(mass, mixing.values(two_sided(mine[:, 0]).ravel(), equations.epsilon))
     rows = np.empty((5, equations.width))

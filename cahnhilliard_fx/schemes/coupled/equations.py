@@ -1,9 +1,10 @@
-"""The scheme U for a mixture, as sums over edges. With the fractions u and the lumped mass m,
+"""The scheme U for several fields, as sums over edges. With the fields u and the lumped mass m,
 
 nu_i = kappa / m_i  sum_j w_ij (u_i - u_j) + F'(u_i)
-r_i  = u_i - base_i + dt / m_i  sum_j flux_ij - dt R(u_i) = 0,
+r_i  = u_i - base_i + dt / m_i  (outflow_i - gains_i) - dt R(u_i) = 0.
 
-where the flux is that of `exchange`. Arrays have a padded vector for each node: see `vectors`.
+A mixture's outflow is that of `exchange`, and a lone field's that of `transport`. The gains are
+those of the forcing. Arrays have a padded vector for each node: see `vectors`.
 """
 
 from typing import Self
@@ -11,18 +12,25 @@ from typing import Self
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.physics.coupled import tables
-from cahnhilliard_fx.physics.coupled.equation import Mixture
+from cahnhilliard_fx.physics.coupled.equation import CoupledEquation
 from cahnhilliard_fx.schemes.coupled import exchange
 from cahnhilliard_fx.schemes.coupled.exchange import Blocks, Drains, Pairs
-from cahnhilliard_fx.schemes.edge_equations import Units
-from cahnhilliard_fx.schemes.forcing.driving import Driving
+from cahnhilliard_fx.schemes.coupled.forcing import CoupledForcing
+from cahnhilliard_fx.schemes.coupled.scales import Scales
+from cahnhilliard_fx.schemes.coupled.transport import KeptEdges, Transport
 from cahnhilliard_fx.schemes.mobility.cell_rule import ObtuseCells
 from cahnhilliard_fx.schemes.mobility.upwind import Upwind
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import vectorised
-from cahnhilliard_fx.support.compiling.vectors import Size, add, size_of, times, vector, width_of
-from cahnhilliard_fx.support.ranks.parallel import reduce
+from cahnhilliard_fx.support.compiling.vectors import (
+    Size,
+    add,
+    padded,
+    size_of,
+    times,
+    vector,
+    width_of,
+)
 
 _SLIGHT = 0.2
 """Of F'' times a fraction. With a smaller drop in nu, an edge's drains are a tenth of what it
@@ -34,110 +42,140 @@ class CoupledEquations:
     is_tame = False
     safeguards = Upwind.safeguards
 
-    def __init__(self, graph: Graph, mixture: Mixture, forcing: Driving, epsilon: float) -> None:
+    def __init__(
+        self, graph: Graph, equation: CoupledEquation, forcing: CoupledForcing, epsilon: float
+    ) -> None:
         self.graph = graph
-        self.mixture = mixture
+        self.equation = equation
         self.forcing = forcing
         self.epsilon = epsilon
-        self.degenerate = mixture.degenerate
-        self.count = len(mixture.names)
+        self.degenerate = bool(equation.immobile.any())
+        self.count = len(equation.names)
+        self.mixed = equation.mixed
         self.size = size_of(self.count)
         self.width = width_of(self.count)
-        self.kappa = self.padded(mixture.kappa)
+        self.is_mixed = padded(np.arange(self.count) < self.mixed)
+        """1 for each fraction."""
+        self.kappa = padded(equation.kappa)
         self.present = np.ones(self.count, bool)
-        """The components that the run can meet with."""
+        """The fields that the run can meet with."""
+        self.units = Scales(graph, equation)
 
-        self._obtuse = None
         kept = np.arange(len(graph.edges))
-        if graph.obtuse and mixture.degenerate:
-            self._obtuse = ObtuseCells(graph, mixture.axisymmetric)
-        elif graph.lattice is not None:  # without its blanks, and node by node
+        if graph.lattice is not None:  # without its blanks, and node by node
             kept = np.flatnonzero(graph.weights)
             kept = kept[np.argsort(graph.edges[kept, 0], kind="stable")]
-        self.edges = graph.edges[kept]
-        self.weights = graph.weights[kept]
+        self.kept = KeptEdges(kept, graph.edges[kept], graph.weights[kept])
+        _, self.edges, self.weights = self.kept
+        self._obtuse = None
+        if graph.obtuse and equation.degenerate:
+            self._obtuse = ObtuseCells(graph, equation.axisymmetric)
         flux_weights = self._obtuse.weights if self._obtuse else self.weights
-        mobilities = self.padded(mixture.mobilities)
-        self._pairs = Pairs(self.size, self.edges, flux_weights, mobilities, mixture.degenerate)
-
-        # These are scaled so that two components have the values of one field.
-        self.curvature = 4.0 * mixture.potential.split(self.present)
-        self.stiffest_kappa = float(tables.stiffnesses(mixture.kappa)[-1])
-        self.response = 1.25 * self.stiffest_kappa * graph.diagonal / graph.mass + self.curvature
-        """About how much the differences of nu round a node change with its fractions."""
-        self.units = Units(graph, self.stiffest_kappa, self.response)
-        rates = graph.diagonal / graph.mass * self.response
-        (fastest,) = reduce(graph.comm, maxima=[rates.max(initial=0.0)])
-        self._fastest_rate = mixture.mobilities.max() * fastest
-
-    def padded(self, values: np.ndarray) -> Floats:
-        """From an entry for each component, along the last axis."""
-        out = np.zeros((*values.shape[:-1], self.width))
-        out[..., : self.count] = values
-        return out
+        mobilities = padded(equation.mobilities)
+        self._pairs = Pairs(self.size, self.edges, flux_weights, mobilities, equation.degenerate)
+        self.transport = Transport(graph, self.size, self.kept, forcing.lone, equation.axisymmetric)
+        self._lone_fields_drain = bool(self.transport.varying) or forcing.has_flow
+        self.has_drains = equation.degenerate or self._lone_fields_drain
 
     def softened(self, epsilon: float) -> Self:
         return self
 
     def stiffness(self, dt: float) -> float:
-        return dt * self._fastest_rate
+        return dt * float(self.units.fastest_rates.max())
 
-    @property
-    def split(self) -> float:
-        return self.mixture.potential.split(self.present)
+    def splits(self, dt: float) -> Floats:
+        return padded(self.equation.splits(self.present, dt))
 
-    def nu(self, phase: Floats, lagged: Floats | None) -> Floats:
-        """Right at the owned nodes."""
-        nu = self.mixture.potential.slopes(phase)
+    def nu(self, phase: Floats, lagged: Floats | None = None, dt: float = 0.0) -> Floats:
+        """Right at the owned nodes. With a `lagged` phase, it is that of a split step."""
+        nu = self.equation.potential.slopes(phase)
         if lagged is not None:
-            nu += self.split * (phase - lagged)
+            nu += self.splits(dt) * (phase - lagged)
         bent = np.zeros_like(phase)
         _add_gradient_term(
             self.size, self.edges, self.weights, self.kappa, self.graph.mass, phase, bent, nu
         )
         return nu
 
-    def blocks(self, nu_unit: float = 1.0, is_exact: bool = False, wanted: bool = True) -> Blocks:
-        """Room for `outflow` to fill."""
+    def blocks(self, is_exact: bool = False, wanted: bool = True) -> Blocks:
+        """Room for `outflow` to fill. With no mixture, a conductance is only its diagonal."""
         edges = len(self.edges) * wanted
-        conductance = np.empty((edges, self.count, self.width), np.float32)
-        drains = Drains(
-            np.empty((edges, 2, *conductance.shape[1:]), np.float32), np.empty(edges, bool)
-        )
+        block = (self.count, self.width)
+        conductance = np.empty((edges, *block[not self.mixed :]), np.float32)
+        make = np.zeros if self._lone_fields_drain else np.empty
+        values = make((edges, 2 * self.has_drains, *block), np.float32)
+        drains = Drains(values, np.zeros(edges, bool))
         slight = np.full(self.count, np.inf)
-        if self.degenerate:
+        if self.equation.degenerate:
             is_needed = is_exact or self._obtuse is not None
-            slight[self.present | is_needed] = 0.0 if is_needed else _SLIGHT * self.curvature
-        return Blocks(conductance, drains, nu_unit, is_exact, self.padded(slight))
+            drop = 0.0 if is_needed else _SLIGHT * self.units.curvatures[0]
+            slight[: self.mixed][self.present[: self.mixed] | is_needed] = drop
+        return Blocks(conductance, drains, self.units.nu, is_exact, padded(slight))
 
     def outflow(self, phase: Floats, nu: Floats, scale: float, out: Blocks | None = None) -> Floats:
-        """`scale` times what each node loses along its edges. Right at the owned nodes."""
+        """`scale` times what each node loses by the drops in nu. Right at the owned nodes."""
         out = out or self.blocks(wanted=False)
         outflow = np.zeros_like(phase)
-        exchange.exchange(self._pairs, phase, nu, scale, outflow, out)
+        if self.mixed:
+            exchange.exchange(self._pairs, phase, nu, scale, outflow, out)
         if obtuse := self._obtuse:
             least = np.empty((len(obtuse.cells), self.width))
             exchange.least_in_cells(self.size, obtuse.cells, phase, least)
             exchange.take_back(self._pairs, obtuse.shares, least, phase, nu, scale, outflow, out)
+        if self.equation.lone:
+            self.transport.add_outflow(phase, nu, scale, outflow, out)
+        if self._lone_fields_drain:
+            out.drains.matter.fill(True)
         return outflow
 
+    def sources(self, phase: Floats) -> Floats | None:
+        """R at the owned nodes."""
+        if (reactions := self.equation.reactions) is None:
+            return None
+        rates = reactions.rates(phase[: self.graph.owned])
+        self.forcing.seal(rates)
+        return rates
+
     def total_conductances(self, phase: Floats, nu: Floats) -> Floats:
-        """For each owned node and component, the sum of w D M over its edges and its partners."""
-        blocks = self.blocks(nu_unit=self.units.nu)
-        scale = 1.0 / (self._fastest_rate * self.units.mass)  # singles have a narrow range
+        """For each owned node and field, how fast it loses mass as its own nu rises."""
+        blocks = self.blocks()
+        scale = 1.0 / (
+            (self.stiffness(1.0) or 1.0) * self.units.mass
+        )  # singles have a narrow range
         self.outflow(phase, nu, scale, blocks)
-        own = np.abs(np.diagonal(blocks.conductance, axis1=1, axis2=2)).T
-        sums = [np.bincount(self.edges.ravel(), row.repeat(2), self.graph.size) for row in own]
-        return self.padded(np.transpose(sums)[: self.graph.owned]) / (scale * self.units.nu)
+        totals = self.summed_at_nodes(blocks.conductance) / (scale * self.units.nu)
+        return totals + self.transport.relaxation(phase) if self.transport.relaxes else totals
+
+    def summed_at_nodes(self, conductance: np.ndarray) -> Floats:
+        """The size of each field's own entry, over each owned node's edges."""
+        own = np.diagonal(conductance, axis1=1, axis2=2) if self.mixed else conductance
+        rows = np.abs(own[:, : self.count]).T
+        sums = [np.bincount(self.edges.ravel(), row.repeat(2), self.graph.size) for row in rows]
+        return padded(np.transpose(sums)[: self.graph.owned])
 
     def rates(self, phase: Floats) -> Floats:
-        """du/dt at the owned nodes."""
+        """du/dt at the owned nodes, were the walls to take their values at once."""
         graph = self.graph
-        nu = graph.extend(self.nu(phase, None))
-        rates = -(self.outflow(phase, nu, 1.0) / graph.mass[:, None])[: graph.owned]
-        if reactions := self.mixture.reactions:
-            rates += reactions.rates(phase[: graph.owned])
+        forcing = self.forcing
+        phase = phase.copy()
+        forcing.impose(phase)
+        nu = graph.extend(self.nu(phase))
+        forcing.impose_nu(nu)
+        gains = -self.outflow(phase, nu, 1.0)[: graph.owned]
+        self.add_gains(phase, 1.0, gains)
+        rates = gains / graph.mass[: graph.owned, None]
+        for each in forcing.held:
+            rates[each.without_rate, each.column] = 0.0
         return rates
+
+    def add_gains(self, phase: Floats, scale: float, out: Floats) -> None:
+        """`scale` times the mass that each owned node gains from the sources and the terms."""
+        if (sources := self.sources(phase)) is not None:
+            out += scale * self.graph.mass[: len(out), None] * sources
+        for each in self.forcing.supplied:
+            gains = each.gains(each.pairs(phase))
+            assert gains is not None
+            out[:, each.column] += scale * gains.values
 
 
 @vectorised

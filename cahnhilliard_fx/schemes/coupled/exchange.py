@@ -49,7 +49,8 @@ class Pairs(NamedTuple):
 
 
 class Drains(NamedTuple):
-    """For each end of each edge, the derivative of its outflow in its own fractions."""
+    """For each end of each edge, the derivative of its outflow in its own fields. If no edge can
+    have any, the `values` have no ends."""
 
     values: Singles
     matter: np.ndarray
@@ -60,9 +61,9 @@ class Blocks(NamedTuple):
     """The derivatives of each edge's flux. They only steer Newton, so singles serve."""
 
     conductance: Singles
-    """In the drop of nu, over `nu_unit`. It is empty if none is wanted."""
+    """In the drop of nu, over `nu_units`. It is empty if none is wanted."""
     drains: Drains
-    nu_unit: float
+    nu_units: Floats
     is_exact: bool
     """If not, each factor of the flux keeps only its derivative in its own donor."""
     slight: Floats
@@ -106,7 +107,7 @@ def exchange(
             steepest = larger(abs(g), steepest)
             if len(out.conductance):
                 put_column(
-                    size, out.conductance, e, b, _balanced(size, out.nu_unit * conductance, b)
+                    size, out.conductance, e, b, _balanced(size, out.nu_units[0] * conductance, b)
                 )
         add(size, outflow, i, flux)
         add(size, outflow, j, -flux)
@@ -175,7 +176,7 @@ def take_back(
             flux -= weight * lane(factor, b) * g
             if not len(out.conductance):
                 continue
-            taken = _balanced(size, out.nu_unit * weight * lane(factor, b), b)
+            taken = _balanced(size, out.nu_units[0] * weight * lane(factor, b), b)
             put_column(size, out.conductance, e, b, column(size, out.conductance, e, b) - taken)
             for end in range(2):
                 if phase[pairs.edges[e, end], b] <= lane(factor, b):

@@ -30,7 +30,7 @@ class MixtureForms:
     """`load` sets the coefficients that the forms are evaluated with."""
 
     def __init__(self, problem: CoupledFields) -> None:
-        self._mixture = mixture = problem.mixture
+        self._mixture = mixture = problem.equation
         self._rules = rules = problem.rules
         self._symbols = MeshSymbols(rules.space, mixture.inputs)
         self._test = ufl.TestFunction(rules.space)
@@ -80,5 +80,5 @@ class MixtureForms:
         return form
 
     def _expression(self, root: Node, fractions: list[Expr]) -> Expr:
-        given = dict(zip(self._mixture.fields, fractions, strict=True))
+        given = dict(zip(self._mixture.domain.fields, fractions, strict=True))
         return to_ufl(root, {}, given, self._symbols)

@@ -1,4 +1,4 @@
-"""A mixture as the DOLFINx Functions that users see, numbered as DOLFINx numbers them."""
+"""Several fields as the DOLFINx Functions that users see, numbered as DOLFINx numbers them."""
 
 from dolfinx import fem
 
@@ -20,10 +20,10 @@ class CoupledFunctions:
     def show(self, now: Moment) -> None:
         values = self._problem.physical(now)
         for name, function in self._own.items():
-            function.x.array[:] = values[name][self._nodes]
+            function.x.array[:] = values["mu" if name == "mu_phi" else name][self._nodes]
 
     def mobility(self, now: Moment) -> fem.Function:
         raise InputError(
-            "sim.mobility is for one field, not for model.components, where each pair has its own: "
-            "form it from the fractions, which sim.field gives."
+            "sim.mobility is for one conserved field, not for model.components, further fields or "
+            "model.conserved = false: form it from the fields, which sim.field gives."
         )

@@ -1,86 +1,99 @@
-"""A mixture, discretised on a mesh that has been checked for it."""
+"""Several fields, discretised on a mesh that has been checked for them."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.meshes import quality
-from cahnhilliard_fx.physics.coupled.equation import Mixture
+from cahnhilliard_fx.physics.boundary import Condition
+from cahnhilliard_fx.physics.coupled.equation import CoupledEquation
 from cahnhilliard_fx.physics.epsilon import lowered
-from cahnhilliard_fx.physics.parameters import UserField
-from cahnhilliard_fx.physics.phase import BOLDEST_GUESS
-from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.physics.phase import BOLDEST_GUESS, two_sided
 from cahnhilliard_fx.schemes.coupled import diagnostics
 from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
-from cahnhilliard_fx.schemes.forcing.driving import Driving
+from cahnhilliard_fx.schemes.coupled.forcing import CoupledForcing
+from cahnhilliard_fx.schemes.forcing.drivers import Drivers
 from cahnhilliard_fx.schemes.forcing.feed import Feed
 from cahnhilliard_fx.schemes.measures import Measures
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.compiling.elementary import larger
+from cahnhilliard_fx.support.compiling.elementary import larger, smaller
 from cahnhilliard_fx.support.compiling.jit import vectorised
 from cahnhilliard_fx.support.compiling.lanes import where
-from cahnhilliard_fx.support.compiling.vectors import Size, put, vector
+from cahnhilliard_fx.support.compiling.vectors import Size, padded, put, vector
 from cahnhilliard_fx.support.errors import InputError
 
 _LEAST_EPSILON = 1e-20
 """A logarithm's curvature is its inverse, and the linear solver must hold that in singles."""
+_LEAST_UPPER_EPSILON = 1e-13
+"""A lone field's 1 - s has only the digits of s."""
+_ENERGY_ROUND_OFF = 1e-13
 
 
-def for_a_mixture(scheme: Scheme) -> Scheme:
-    """With its name settled."""
+def for_several_fields(scheme: Scheme, coupling: str) -> Scheme:
+    """With its name settled. `coupling` is what the user gave that makes them several."""
     if checks.given(scheme.name) and scheme.name != "U":
         raise InputError(
-            f"the {scheme.name} scheme is for one field, not for model.components: use "
+            f"the {scheme.name} scheme is for one field, not for {coupling}: use "
             'scheme.name = "U", or remove that key.'
         )
     if scheme.epsilon < _LEAST_EPSILON:
-        raise InputError(f"with model.components, scheme.epsilon must be {_LEAST_EPSILON} or more.")
+        raise InputError(f"with {coupling}, scheme.epsilon must be {_LEAST_EPSILON} or more.")
     if scheme.mu_degree > 1:
-        raise InputError("model.components need scheme.mu_degree = 1: remove that key.")
+        raise InputError(f"with {coupling}, scheme.mu_degree must be 1: remove that key.")
     return replace(scheme, name="U")
 
 
 class CoupledFields(Problem):
-    """`fields` are the user's own Functions and Constants."""
+    """`scheme` is one `for_several_fields`, and `conditions` are each lone field's."""
+
+    forcing: CoupledForcing
 
     def __init__(
-        self, mesh: Mesh, mixture: Mixture, scheme: Scheme, fields: Mapping[str, UserField]
+        self,
+        mesh: Mesh,
+        equation: CoupledEquation,
+        scheme: Scheme,
+        drivers: Drivers,
+        conditions: Mapping[str, Sequence[Condition]],
     ) -> None:
-        scheme = for_a_mixture(scheme)
-        super().__init__(mesh, lumped=True, axisymmetric=mixture.axisymmetric)
-        if mixture.degenerate:
+        super().__init__(mesh, lumped=True, axisymmetric=equation.axisymmetric)
+        diffusing = [field.mobility for field in equation.lone if field.conserved]
+        if equation.degenerate or not all(mobility.is_constant for mobility in diffusing):
             quality.check_rectangular(mesh)
-        self.mixture = mixture
-        self.inputs = mixture.inputs
-        self.names = mixture.names
-        feed = Feed(mixture, self.rules, self.numbering, fields, mixture.uses)
-        if not (checks.given(scheme.epsilon) or mixture.degenerate):
-            potential = mixture.potential
-            epsilon = lowered(
-                float(scheme.epsilon), potential.leak, potential.continue_from, _LEAST_EPSILON
-            )
-            scheme = replace(scheme, epsilon=epsilon)
-        self.scheme = replace(scheme, epsilon=float(scheme.epsilon))
-        self.wells = [Wells(0.0, 1.0)] * len(self.names)
-        self.ends = [(bool(low), False) for low in mixture.confined]
-
-        coupled = [each for name, each in fields.items() if name in mixture.uses]
-        has_source = mixture.reactions is not None
-        self.forcing = Driving(feed, coupled, mesh.comm, "t" in mixture.uses, has_source)
-        self.forcing.has_source = has_source
-        self.equations = CoupledEquations(self.graph, mixture, self.forcing, self.scheme.epsilon)
-        self._confined = self.equations.padded(mixture.confined)
+        self.equation = equation
+        self.inputs = equation.inputs
+        self.names = equation.names
+        feed = Feed(equation, self.rules, self.numbering, drivers.fields, drivers.names(equation))
+        self.scheme = replace(scheme, epsilon=_suited_epsilon(equation, scheme.epsilon))
+        self.wells = equation.domain.wells
+        self.ends = [(low, high) for low, high in equation.ends.tolist()]
+        self.mixed = equation.mixed
+        self.is_conserved = bool(equation.conserved.all())
+        self.forcing = CoupledForcing(equation, self.rules, feed, conditions, drivers.velocity)
+        self.equations = CoupledEquations(self.graph, equation, self.forcing, self.scheme.epsilon)
+        self._ends = padded(equation.ends.T)
 
     def moment(self, time: float, phase: Floats) -> Moment:
         self.forcing.at(time)
         phase = self._extended(phase)
-        return self._anew(time, phase, self.graph.extend(self.equations.nu(phase, None)))
+        self.forcing.impose(phase)
+        nu = self.graph.extend(self.equations.nu(phase))
+        self.forcing.impose_nu(nu)
+        return self._anew(time, phase, nu)
+
+    def gains_energy(self, before: Measures, after: Measures) -> bool:
+        """L is found between the wells, and a lone field may have left them."""
+        if self.forcing.driven or not self.equation.lone:
+            return False
+        size = abs(before.energy) + self.graph.volume * self.equations.units.curvatures.sum()
+        return after.energy > before.energy + _ENERGY_ROUND_OFF * size
 
     def measure(self, phase: Floats) -> Measures:
         return diagnostics.measure(self.equations, phase)
@@ -96,14 +109,14 @@ class CoupledFields(Problem):
 
     def extrapolated(self, phase: Floats, change: Floats) -> Floats:
         out = np.empty_like(phase)
-        _extrapolate(self.equations.size, phase, change, self._confined, out)
+        _extrapolate(self.equations.size, phase, change, self._ends, out)
         return out
 
     def moments(self, change: Floats) -> list[tuple[float, float]]:
         equations = self.equations
         volume = self.graph.volume
         means = np.zeros(equations.width)
-        if self.forcing.driven:
+        if not self.keeps_means:
             means = diagnostics.integrals(equations, change) / volume
             change = change - means
         squares = diagnostics.integrals(equations, change * change)
@@ -116,13 +129,20 @@ class CoupledFields(Problem):
         return self.equations.stiffness(dt)
 
     def physical(self, moment: Moment) -> dict[str, Floats]:
-        fields = {"phi": moment.phase[:, 0], "mu": moment.nu[:, 0]}
-        for k, name in enumerate(self.names):
-            fields |= {name: moment.phase[:, k], f"mu_{name}": moment.nu[:, k]}
-        return fields
+        fields = {}
+        for k, (name, wells) in enumerate(zip(self.names, self.wells, strict=True)):
+            s = moment.phase[:, k]
+            fields[name] = s if k < self.mixed else wells.phi(two_sided(s))
+            fields[f"mu_{name}"] = wells.mu(moment.nu[:, k])
+        for each in self.forcing.held:
+            if not each.field.conserved:  # the equation for nu would count the wall's pull
+                fields[f"mu_{each.field.name}"][each.held.phase.nodes] = 0.0
+        first = self.names[0]
+        plain = {"phi": fields[first], "mu": fields[f"mu_{first}"]}
+        return plain | {name: values for name, values in fields.items() if name != "mu_phi"}
 
     def packed(self, moment: Moment, changes: Sequence[Floats]) -> list[Floats]:
-        """Every fraction comes first, and then every nu."""
+        """Every field comes first, and then every nu."""
         arrays = (moment.phase, moment.nu, *changes)
         return [array[: self.graph.owned, k] for array in arrays for k in self.equations.size]
 
@@ -134,19 +154,33 @@ class CoupledFields(Problem):
         return self._anew(time, phase, nu), changes
 
     def _extended(self, columns: Floats) -> Floats:
-        return self.graph.extend(self.equations.padded(columns))
+        return self.graph.extend(padded(columns))
 
     def _anew(self, time: float, phase: Floats, nu: Floats) -> Moment:
         measures = self.measure(phase)
         amounts = np.array([field.amount for field in measures.fields])
-        self.equations.present = self.mixture.may_appear(amounts)
+        self.equations.present = self.equation.may_appear(amounts)
         return Moment(time, phase, nu, measures, np.zeros(len(amounts)))
 
 
+def _suited_epsilon(equation: CoupledEquation, epsilon: float) -> float:
+    potential = equation.potential
+    least = _LEAST_UPPER_EPSILON if potential.singular[:, 1].any() else _LEAST_EPSILON
+    if not checks.given(epsilon):
+        leak = partial(potential.leak, ~equation.immobile)
+        return lowered(float(epsilon), leak, potential.continue_from, least)
+    if epsilon < least:
+        raise InputError(
+            "with further fields or model.conserved = false, a logarithm is followed only to "
+            f"within {least} of an upper well: raise scheme.epsilon to that."
+        )
+    return float(epsilon)
+
+
 @vectorised
-def _extrapolate(size: Size, phase: Floats, change: Floats, confined: Floats, out: Floats) -> None:
-    is_confined = vector(size, confined, 0) > 0.0
+def _extrapolate(size: Size, phase: Floats, change: Floats, ends: Floats, out: Floats) -> None:
     for i in range(len(phase)):
         values = vector(size, phase, i)
-        least = where(is_confined, -BOLDEST_GUESS * abs(values), -np.inf)
-        put(size, out, i, values + larger(vector(size, change, i), least))
+        least = where(vector(size, ends, 0) > 0.0, -BOLDEST_GUESS * abs(values), -np.inf)
+        most = where(vector(size, ends, 1) > 0.0, BOLDEST_GUESS * abs(1.0 - values), np.inf)
+        put(size, out, i, values + smaller(larger(vector(size, change, i), least), most))

@@ -18,6 +18,7 @@ from cahnhilliard_fx.support.compiling.vectors import (
     add,
     column,
     lane,
+    padded,
     put,
     times,
     total,
@@ -34,16 +35,19 @@ class Trades:
     """Arrays over the components are not padded here. Sums are this rank's own."""
 
     def __init__(self, equations: CoupledEquations) -> None:
-        mixture = equations.mixture
+        equation = equations.equation
         self._equations = equations
         self._mass = equations.graph.mass[: equations.graph.owned]
-        partners = mixture.mobilities > 0.0
-        if mixture.reactions:
-            partners |= np.outer(mixture.reactions.involved, mixture.reactions.involved)
+        partners = equation.mobilities > 0.0
+        is_mixed = np.arange(equations.count) < equation.mixed
+        if equation.reactions:
+            reacts = equation.reactions.involved & is_mixed
+            partners |= np.outer(reacts, reacts)
         self._partners = partners * (1.0 - np.eye(equations.count))
         # What stands for the factor a: itself, but with a constant mobility epsilon at least, or 1.
-        least = np.where(mixture.confined, equations.epsilon * (not mixture.degenerate), 1.0)
-        self._stakes = equations.padded(np.array([mixture.confined, least]))
+        confined = equation.ends[:, 0] & is_mixed
+        least = np.where(confined, equations.epsilon * (not equation.degenerate), 1.0)
+        self._stakes = padded(np.array([confined, least]))
 
     def capacities(self, phase: Floats) -> Floats:
         """The matrix by which the bids change the masses."""
@@ -57,19 +61,9 @@ class Trades:
         """That by which they change the integral of a vector, whose Jacobians are the `slopes`."""
         equations = self._equations
         effects = np.zeros((equations.count, equations.width))
-        partners = equations.padded(self._partners)
+        partners = padded(self._partners)
         _add_effects(equations.size, self._mass, self._stakes, partners, phase, slopes, effects)
         return effects[:, : equations.count].T
-
-    def bids(self, capacities: Floats, wanted: Floats) -> tuple[Floats, Floats]:
-        """Those that come nearest to gaining the `wanted` masses, and what is then still wanted."""
-        roots = np.sqrt(np.abs(np.diag(capacities)))
-        scales = np.divide(1.0, roots, out=np.zeros_like(roots), where=roots > 0.0)
-        scaled = scales[:, None] * capacities * scales
-        if not np.isfinite(scaled.sum() + wanted.sum()):
-            return np.zeros_like(wanted), np.full_like(wanted, np.inf)
-        bids = scales * np.linalg.lstsq(scaled, scales * wanted, rcond=_SINGULAR)[0]
-        return bids, wanted - capacities @ bids
 
     def make(self, phase: Floats, bids: Floats, change: Floats | None = None) -> Floats:
         """At the owned nodes of the phase, or of a `change` to it. Returns the masses that were
@@ -77,7 +71,7 @@ class Trades:
         equations = self._equations
         gained = np.zeros(equations.width)
         if bids.any():
-            offers = equations.padded(self._partners * (bids - bids[:, None]))
+            offers = padded(self._partners * (bids - bids[:, None]))
             _trade(
                 equations.size,
                 self._mass,
@@ -88,6 +82,17 @@ class Trades:
                 gained,
             )
         return gained[: equations.count]
+
+
+def bids_for(capacities: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+    """Those that come nearest to gaining the `wanted` masses, and what is then still wanted."""
+    roots = np.sqrt(np.abs(np.diag(capacities)))
+    scales = np.divide(1.0, roots, out=np.zeros_like(roots), where=roots > 0.0)
+    scaled = scales[:, None] * capacities * scales
+    if not np.isfinite(scaled.sum() + wanted.sum()):
+        return np.zeros_like(wanted), np.full_like(wanted, np.inf)
+    bids = scales * np.linalg.lstsq(scaled, scales * wanted, rcond=_SINGULAR)[0]
+    return bids, wanted - capacities @ bids
 
 
 @inline

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from cahnhilliard_fx.physics.boundary import Condition
-from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.parameters import UserField
+from cahnhilliard_fx.schemes.forcing.feed import Fed
 from cahnhilliard_fx.schemes.forcing.flow import Velocity
 
 
@@ -19,6 +19,6 @@ class Drivers(NamedTuple):
         flow = self.velocity if isinstance(self.velocity, Sequence) else ()
         return [*flow, *(f for condition in self.conditions for f in condition.formulas.values())]
 
-    def names(self, equation: Equation) -> frozenset[str]:
+    def names(self, equation: Fed) -> frozenset[str]:
         """All that these formulas use, and the varying inputs of the `equation`."""
         return equation.uses.union(*(formula.names for formula in self.formulas()))

@@ -1,38 +1,28 @@
 """Following the time, and the user's Functions and Constants."""
 
 import math
-from collections.abc import Sequence
 
-from mpi4py import MPI
-
-from cahnhilliard_fx.physics.parameters import UserField
 from cahnhilliard_fx.schemes.forcing.coupling import Coupling
 from cahnhilliard_fx.schemes.forcing.feed import Feed
+from cahnhilliard_fx.schemes.forcing.flow import Flow
 from cahnhilliard_fx.schemes.forcing.terms.term import Start
 from cahnhilliard_fx.support.arrays import Floats
 
 
 class Driving:
     """What the step control knows of all that acts from outside. `at` sets the time, and `over`
-    the step. All but `exclude_held` are collective.
-
-    `coupled` are the user's fields that the problem reads.
-    """
-
-    has_flow = False
-    has_source = False
+    the step. All but `exclude_held` are collective."""
 
     def __init__(
-        self,
-        feed: Feed,
-        coupled: Sequence[UserField],
-        comm: MPI.Comm,
-        uses_time: bool,
-        has_throughput: bool,
+        self, feed: Feed, flow: Flow | None, has_throughput: bool, has_source: bool
     ) -> None:
         self._feed = feed
-        self._coupling = Coupling(coupled, comm)
-        self._changes = uses_time or bool(coupled)
+        self._flow = flow
+        coupled = [*feed.coupled, *(flow.coupled if flow else ())]
+        self._coupling = Coupling(coupled, feed.comm)
+        self._changes = feed.uses_time or bool(coupled)
+        self.has_flow = flow is not None
+        self.has_source = has_source
         self.has_throughput = has_throughput
         """Whether fluxes may go on in a steady state."""
         self.driven = has_throughput or self._changes
@@ -49,7 +39,9 @@ class Driving:
         """Take the user's Functions and Constants as they now are."""
         if self.outdated():
             self._time = math.nan
-            self._read()
+            self._feed.read()
+            if self._flow:
+                self._flow.read()
             self._coupling.mark()
 
     def read_all(self) -> None:
@@ -57,19 +49,20 @@ class Driving:
         self._feed.read()
         self.read()
 
-    def at(self, time: float) -> None:
+    def at(self, time: float, start: Start | None = None) -> None:
         if self._changes and time != self._time:
             self._update(time)
+        self._begin(start)
 
     def over(self, start: Start, time: float) -> None:
         """For the implicit step from `start`, which ends at `time`."""
-        self.at(time)
+        self.at(time, start)
 
     def exclude_held(self, change: Floats) -> None:
         """Zero it where s follows a wall at once, and so has no rate of its own."""
 
-    def _read(self) -> None:
-        self._feed.read()
+    def _begin(self, start: Start | None) -> None:
+        """An implicit step begins, or with None there is no step."""
 
     def _follow(self) -> None:
         """The formulas' inputs have changed."""
@@ -78,5 +71,7 @@ class Driving:
         self._time = math.nan  # until all is done, since a formula may fail at this time
         self.version += 1
         self._feed.at(time)
+        if self._flow:
+            self._flow.update()
         self._follow()
         self._time = time

@@ -45,6 +45,10 @@ class Feed:
     ) -> None:
         self._equation = equation
         self._graph = rules.graph
+        self.comm = rules.graph.comm
+        self.uses_time = "t" in needed
+        self.coupled = [each for name, each in fields.items() if name in needed]
+        """The user's Functions and Constants that the problem reads."""
         self._constants = {
             name: each for name, each in fields.items() if isinstance(each, fem.Constant)
         }

@@ -44,6 +44,7 @@ class Flow:
         self._sampler = (
             Sampler("velocity", velocity, rules) if isinstance(velocity, fem.Function) else None
         )
+        self.coupled = [velocity] if isinstance(velocity, fem.Function) else []
         self._formulas = () if self._sampler else tuple(velocity)
         averaged = self._sampler is not None and self._sampler.averages
         self._projection = Projection(self._graph, facets, walls, averaged)

@@ -1,12 +1,13 @@
 """The nodes at which a wall holds s or nu."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.physics.equation import Equation
+from cahnhilliard_fx.physics.inputs import Inputs
+from cahnhilliard_fx.physics.phase import Ends
 from cahnhilliard_fx.schemes.forcing.flow import Flow
 from cahnhilliard_fx.schemes.forcing.walls import Wall, averaged, varies, with_key
 from cahnhilliard_fx.support.arrays import Floats, Indices
@@ -15,6 +16,19 @@ from cahnhilliard_fx.support.ranks.parallel import collectively
 STEEPEST = 20.0
 """A held node's distance from a pure phase, over its neighbour's. The mesh cannot resolve a steeper
 layer, and the mobility across it is about to vanish."""
+
+
+class Bounded(Protocol):
+    """One field's equation, as far as its walls and a flow must know it."""
+
+    @property
+    def inputs(self) -> Inputs: ...
+
+    @property
+    def immobile(self) -> Ends: ...
+
+    @property
+    def ends(self) -> Ends: ...
 
 
 class Held(NamedTuple):
@@ -49,13 +63,13 @@ class HeldNodes:
     sealed_edges: Indices
 
     def __init__(
-        self, graph: Graph, equation: Equation, walls: Sequence[Wall], flow: Flow | None
+        self, graph: Graph, equation: Bounded, walls: Sequence[Wall], flow: Flow | None
     ) -> None:
         self._graph = graph
         self._equation = equation
         self._walls = walls
         self._flow = flow
-        self._no_mobility = np.array(equation.mobility.orders) > 0
+        self._no_mobility = np.array(equation.immobile)
         self.has_reservoir = bool(with_key(walls, "mu"))
         self._any = self.has_reservoir or bool(with_key(walls, "phi"))
         self._hold_nu()

@@ -15,7 +15,7 @@ from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ROUND_OFF = 2e-8
 """A source that vanishes within about half this distance of a well counts as vanishing at it."""
-_EXACT_SLACK = 1e-14
+EXACT_SLACK = 1e-14
 _LEAST_SLACK = 1e-8
 """How far a node may seem to pass an end: by round-off, and by the solver's tolerance."""
 
@@ -25,7 +25,8 @@ class Overflow(NamedTuple):
     """A key of the case."""
     place: str
     end: int
-    component: str | None = None
+    field: str = "phi"
+    is_fraction: bool = False
 
 
 class OverflowWatch:
@@ -39,7 +40,7 @@ class OverflowWatch:
         self._active = self._equation.confined and (bool(self._terms) or forcing.held.has_reservoir)
         # The entropies and the logarithms hold a node back only to about the root of epsilon.
         self._slacks = np.where(
-            forms.exact, _EXACT_SLACK, max(forms.scheme.epsilon**0.5, _LEAST_SLACK)
+            forms.exact, EXACT_SLACK, max(forms.scheme.epsilon**0.5, _LEAST_SLACK)
         )
         self._version = -1
 

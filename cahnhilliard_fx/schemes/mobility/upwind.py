@@ -9,7 +9,7 @@ takes nothing.
 """
 
 import itertools
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -23,7 +23,6 @@ from cahnhilliard_fx.meshes.edges import (
     pair_at,
     put_pairs,
 )
-from cahnhilliard_fx.physics.mobility import Mobility
 from cahnhilliard_fx.schemes.mobility.rule import (
     Conduction,
     EdgeRule,
@@ -67,10 +66,19 @@ class Upwind(EdgeRule):
         return room.ravel()
 
 
+class EdgeMobility(Protocol):
+    """As in `Mobility`."""
+
+    @property
+    def orders(self) -> tuple[float, float]: ...
+
+    def on_edges(self, middles: Floats, edges: Indices) -> tuple[Floats, Floats]: ...
+
+
 class GeneralUpwind(Upwind):
     """For any M."""
 
-    def __init__(self, mobility: Mobility) -> None:
+    def __init__(self, mobility: EdgeMobility) -> None:
         self._mobility = mobility
 
     def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None:

@@ -1,16 +1,28 @@
-"""Keeping every iterate's fractions to their sum, and each component to the step's mass."""
+"""Keeping every iterate's fractions to their sum, and each conserved field to the step's mass."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
-from cahnhilliard_fx.schemes.coupled.trades import MOST_TRADED, Trades
+from cahnhilliard_fx.schemes.coupled.shifts import Shifts
+from cahnhilliard_fx.schemes.coupled.trades import MOST_TRADED, Trades, bids_for
 from cahnhilliard_fx.solvers.newton.parts import Balance
+from cahnhilliard_fx.solvers.single.balance import CANCELLED
 from cahnhilliard_fx.solvers.step import LEAST_STORAGE, Step
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import vectorised
-from cahnhilliard_fx.support.compiling.lanes import filled
-from cahnhilliard_fx.support.compiling.vectors import Size, greatest, put, total, vector
+from cahnhilliard_fx.support.compiling.lanes import filled, where
+from cahnhilliard_fx.support.compiling.vectors import (
+    Size,
+    add,
+    greatest,
+    padded,
+    put,
+    total,
+    vector,
+)
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ROUND_OFF = 1e-14
@@ -18,15 +30,28 @@ _ROUND_OFF = 1e-14
 are uniform they all round alike, so the masses' sum is off by several units in the last place."""
 
 
+class _Supply(NamedTuple):
+    """In one step, for each field."""
+
+    net: Floats
+    turnover: Floats
+    """The sum of the sizes of its parts."""
+    feedback: Floats
+    """The matrix by which the bids would change it."""
+
+
 class CoupledBalance:
     """As for one field, the iterate is put back before its residual is measured, so the masses owe
-    nothing to the tolerance, and the answer is never altered after its test."""
+    nothing to the tolerance, and the answer is never altered after its test. The bids of all the
+    fields are found together, so what one field's source gives another is kept too."""
 
     def __init__(self, equations: CoupledEquations) -> None:
         self._equations = equations
         self._graph = equations.graph
         self._mass = equations.graph.mass[: equations.graph.owned]
-        self._trades = Trades(equations)
+        self._trades = Trades(equations) if equations.mixed else None
+        self._shifts = Shifts(equations)
+        self._is_lone = np.arange(equations.count) >= equations.mixed
         self._excess = np.zeros(equations.count)
         self._carried = self._excess
         """This rank's share of what earlier steps lost to rounding, so that it cannot pile up."""
@@ -35,58 +60,130 @@ class CoupledBalance:
     def restore(self, phase: Floats, step: Step) -> Balance:
         equations = self._equations
         count = equations.count
+        is_balanced = self._shifts.is_balanced
+        equations.forcing.impose(phase)
         gained = np.empty(equations.width)
-        change = _normalise(equations.size, self._mass, phase, step.base, gained)
-        supplied, feedback, turnover = self._from_reactions(phase, step.dt)
-        mine = gained[:count] - supplied + self._carried
-        matrices = np.ravel([self._trades.capacities(phase), feedback])
-        *sums, turnover, change = reduce(
-            self._graph.comm, [*mine, *supplied, *matrices, turnover], [change]
-        )
-        excess, supplied = np.reshape(sums[: 2 * count], (2, count))
-        capacities, feedback = np.reshape(sums[2 * count :], (2, count, count))
+        given = (equations.size, equations.is_mixed, self._mass)
+        change = _normalise(*given, phase, step.base, gained)
+        freedoms = self._shifts.freedoms(phase) if equations.equation.lone else None
+        supply = self._supply(phase, freedoms, step.dt)
+        mine = gained[:count] - supply.net + self._carried
+        sums = np.vstack([mine, *supply, self._capacities(phase, freedoms)])
+        *totals, change = reduce(self._graph.comm, sums.ravel().tolist(), [change])
+        excess, supplied, turnover, *rows = np.reshape(totals, sums.shape)
+        feedback, capacities = np.split(np.array(rows), 2)
 
-        # As in the Jacobian, a reaction that grows may not make this singular.
-        own = np.diag_indices(count)
-        feedback[own] = np.minimum(feedback[own], (1.0 - LEAST_STORAGE) * capacities[own])
-        bids, left = self._trades.bids(capacities - feedback, -excess)
-        holds = np.abs(left).max() <= _ROUND_OFF * (self._graph.volume + turnover)
-        if np.ptp(bids) > MOST_TRADED:
-            holds = np.abs(excess).max() <= _ROUND_OFF * (self._graph.volume + turnover)
-            bids *= (not holds) * MOST_TRADED / np.ptp(bids)
-        traded = self._trades.make(phase, bids)
-        self.supplied = supplied + feedback @ bids
-        # What no trade could remove is the rounding of the sum, which does not pile up.
-        self._excess = mine + traded - (feedback @ bids - left) * (self._graph.comm.rank == 0)
+        # A reservoir supplies whatever is gained. Terms that cancel supply nothing.
+        forgiven = np.where(equations.equation.conserved & ~is_balanced, excess, 0.0)
+        cancels = self._is_lone & is_balanced & (np.abs(supplied) <= CANCELLED * turnover)
+        forgiven -= cancels * supplied
+        excess = is_balanced * (excess - forgiven)
+        bids, left, holds = self._bids(excess, capacities, feedback, turnover)
+        moved = self._move(phase, freedoms, bids)
+        fed_back = (is_balanced | ~equations.equation.conserved) * (feedback @ bids)
+        self.supplied = supplied + forgiven + fed_back
+        # What no bid could remove is the rounding of the sum, which does not pile up.
+        shared = (forgiven + fed_back - left) * (self._graph.comm.rank == 0)
+        self._excess = is_balanced * (mine + moved - shared)
         self._graph.update_ghosts(phase)
-        return Balance(bool(holds), change)
+        return Balance(holds, change)
 
     def settle(self) -> None:
         self._carried = self._excess
 
-    def _from_reactions(self, phase: Floats, dt: float) -> tuple[Floats, Floats, float]:
-        """This rank's share of what they supply, of how that would change with the bids, and of the
-        sum of its sizes."""
+    def _bids(
+        self, excess: Floats, capacities: Floats, feedback: Floats, turnover: Floats
+    ) -> tuple[Floats, Floats, bool]:
+        """Those that remove the excess, what they leave, and whether that is only round-off."""
+        # As in the Jacobian, a source that grows may not make this singular.
+        own = np.diag_indices(len(excess))
+        feedback[own] = np.minimum(feedback[own], (1.0 - LEAST_STORAGE) * capacities[own])
+        matrix = self._shifts.is_balanced[:, None] * (capacities - feedback)
+        bids, left = bids_for(matrix, -excess)
+        mixed = self._equations.mixed
+        turnover = np.where(self._is_lone, turnover, turnover[:mixed].sum())
+        round_off = _ROUND_OFF * (self._graph.volume + turnover)
+        shifts = np.abs(bids[self._is_lone & self._shifts.is_confined])
+        boldest = shifts.max(initial=np.ptp(bids[:mixed]) if mixed else 0.0)
+        if boldest <= MOST_TRADED:
+            return bids, left, bool((np.abs(left) <= round_off).all())
+        holds = bool((np.abs(excess) <= round_off).all())
+        return bids * (not holds) * MOST_TRADED / boldest, left, holds
+
+    def _capacities(self, phase: Floats, freedoms: Floats | None) -> Floats:
         count = self._equations.count
-        reactions = self._equations.mixture.reactions
-        if reactions is None:
-            return np.zeros(count), np.zeros((count, count)), 0.0
-        mine = phase[: len(self._mass)]
-        rates = reactions.rates(mine)[:, :count]
-        feedback = self._trades.effects(mine, reactions.slopes(mine))
-        return dt * self._mass @ rates, dt * feedback, dt * (self._mass @ np.abs(rates)).sum()
+        capacities = self._trades.capacities(phase) if self._trades else np.zeros((count, count))
+        if freedoms is not None:
+            capacities += np.diag((self._mass @ freedoms)[:count])
+        return capacities
+
+    def _move(self, phase: Floats, freedoms: Floats | None, bids: Floats) -> Floats:
+        """Returns the masses that this rank has gained, after rounding."""
+        equations = self._equations
+        gained = np.zeros(equations.width)
+        if freedoms is not None:
+            _shift(equations.size, self._mass, freedoms, padded(bids), phase, gained)
+        traded = self._trades.make(phase, bids) if self._trades else 0.0
+        return gained[: equations.count] + traded
+
+    def _supply(self, phase: Floats, freedoms: Floats | None, dt: float) -> _Supply:
+        """This rank's share."""
+        equations = self._equations
+        count = equations.count
+        net, turnover = np.zeros((2, count))
+        feedback = np.zeros((count, count))
+        if (sources := equations.sources(phase)) is not None:
+            net += self._mass @ sources[:, :count]
+            turnover += self._mass @ np.abs(sources[:, :count])
+            feedback += self._through_sources(phase[: len(self._mass)], freedoms)
+        for each in equations.forcing.supplied:
+            k = each.column
+            supply = each.supply(each.pairs(phase))
+            assert supply is not None and freedoms is not None
+            net[k] += supply.values.sum()
+            turnover[k] += np.abs(supply.values).sum()
+            if supply.slopes is not None:
+                feedback[k, k] += supply.slopes @ freedoms[:, k]
+        return _Supply(dt * net, dt * turnover, dt * feedback)
+
+    def _through_sources(self, mine: Floats, freedoms: Floats | None) -> Floats:
+        equations = self._equations
+        count = equations.count
+        assert equations.equation.reactions is not None
+        slopes = equations.equation.reactions.slopes(mine)
+        equations.forcing.seal(slopes)
+        effects = self._trades.effects(mine, slopes) if self._trades else np.zeros((count, count))
+        for k in equations.equation.domain.lone:
+            assert freedoms is not None
+            effects[:, k] = (self._mass * freedoms[:, k]) @ slopes[:, k, :count]
+        return effects
 
 
 @vectorised
-def _normalise(size: Size, mass: Floats, phase: Floats, base: Floats, gained: Floats) -> float:
-    """Divide by the sum, and find the masses `gained` since the base. Gives the largest change."""
-    sums = largest = filled(vector(size, gained, 0), 0.0)
+def _normalise(
+    size: Size, is_mixed: Floats, mass: Floats, phase: Floats, base: Floats, gained: Floats
+) -> float:
+    """Divide the fractions by their sum, and find the masses `gained` since the base. Gives the
+    largest change."""
+    shares = vector(size, is_mixed, 0)
+    sums = largest = filled(shares, 0.0)
     for i in range(len(mass)):
         values = vector(size, phase, i)
-        values = values / total(size, values)
+        values = values / where(shares > 0.0, total(size, shares * values), 1.0)
         put(size, phase, i, values)
         change = values - vector(size, base, i)
         sums += mass[i] * change
         largest = larger(abs(change), largest)
     put(size, gained, 0, sums)
     return greatest(size, largest)
+
+
+@vectorised
+def _shift(
+    size: Size, mass: Floats, freedoms: Floats, bids: Floats, phase: Floats, gained: Floats
+) -> None:
+    for i in range(len(mass)):
+        before = vector(size, phase, i)
+        after = before + vector(size, freedoms, i) * vector(size, bids, 0)
+        put(size, phase, i, after)
+        add(size, gained, 0, mass[i] * (after - before))

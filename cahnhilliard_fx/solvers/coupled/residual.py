@@ -1,4 +1,4 @@
-"""A mixture's equations at one iterate."""
+"""The equations of several fields at one iterate."""
 
 import math
 from functools import cached_property
@@ -36,14 +36,18 @@ class CoupledResidual:
         self.step = step
         self.allowance = allowance
         self.phase = phase = at.phase
-        wanted = equations.nu(phase, step.lagged)
-        self.nu = wanted.copy() if at.nu_from_phase else at.nu
-        graph.update_ghosts(self.nu)
+        self.nu, wanted = self._potentials(at)
 
-        self._blocks = None if then is None else self._room(then is not Derivatives.DRAINING)
+        self._blocks = None
+        if then is not None:
+            self._blocks = equations.blocks(
+                then is not Derivatives.DRAINING and equations.has_drains
+            )
         outflow = self._outflow(self._blocks)[: graph.owned]
-        if reactions := equations.mixture.reactions:
-            outflow -= step.dt * units.owned_masses[:, None] * reactions.rates(phase[: graph.owned])
+        equations.add_gains(phase, -step.dt / units.mass, outflow)
+        for each in equations.forcing.held:  # so that those rows come to 0
+            own = (each.without_rate, each.column)
+            outflow[own] = units.owned_masses[own[0]] * (step.base[own] - phase[own])
         given = (phase, step.base, self.nu, units.owned_masses, 1.0 / units.nu)
         squares = _finish(equations.size, *given, outflow, wanted)
         self.right_side = (outflow, wanted[: graph.owned])
@@ -51,19 +55,21 @@ class CoupledResidual:
 
     @cached_property
     def rows(self) -> Floats:
-        """The equations for the fractions, in their own units."""
+        """The equations for the fields, in their own units."""
         return -self.right_side[0] / self.equations.units.owned_masses[:, None]
 
     @cached_property
     def curvature(self) -> Singles:
         """The Hessian of F at the owned nodes, in the linear system's units."""
         equations = self.equations
-        weights = equations.units.owned_masses / equations.units.nu
+        units = equations.units
         mine = self.phase[: equations.graph.owned]
-        curvature = equations.mixture.potential.curvatures.weighted(mine, weights)
+        curvatures = equations.equation.potential.curvatures
+        curvature = curvatures.weighted(mine, units.owned_masses, 1.0 / units.nu)
         if self.step.split:
-            for k in equations.size:
-                curvature[:, k, k] += equations.split * weights
+            splits = equations.splits(self.step.dt) / units.nu
+            for k in np.flatnonzero(splits):
+                curvature[:, k, k] += splits[k] * units.owned_masses
         return curvature
 
     @cached_property
@@ -81,12 +87,23 @@ class CoupledResidual:
         """In the linear system's units."""
         blocks = self._blocks
         if blocks is None or blocks.is_exact != is_exact:
-            blocks = self._room(is_exact)
+            blocks = self.equations.blocks(is_exact)
             self._outflow(blocks)
         return blocks
 
-    def _room(self, is_exact: bool) -> Blocks:
-        return self.equations.blocks(self.equations.units.nu, is_exact)
+    def _potentials(self, at: Iterate) -> tuple[Floats, Floats]:
+        """The nu to use, and what its own equation gives."""
+        equations = self.equations
+        forcing = equations.forcing
+        wanted = equations.nu(at.phase, self.step.lagged, self.step.dt)
+        nu = wanted.copy() if at.nu_from_phase else at.nu
+        for each in forcing.held:
+            own = (each.closed, each.column)
+            nu[own] = at.nu[own]
+            each.held.impose_nu(nu[:, each.column])
+            wanted[own] = nu[own]
+        equations.graph.update_ghosts(nu)
+        return nu, wanted
 
     def _outflow(self, blocks: Blocks | None) -> Floats:
         scale = self.step.dt / self.equations.units.mass
@@ -96,27 +113,34 @@ class CoupledResidual:
         return reduce(self.equations.graph.comm, maxima=[mine])[0] / self.allowance.absolute
 
     def _slip(self) -> float:
-        """The most that a fraction would have to move to make up the lag in its nu."""
+        """The most that a field would have to move to make up the lag in its nu."""
         equations = self.equations
         units = equations.units
-        response = units.owned_masses * equations.response[: equations.graph.owned] / units.nu
-        steepness = np.maximum(np.diagonal(self.curvature, axis1=1, axis2=2), 0.0)
-        lags = np.abs(self.right_side[1][:, : equations.count])
-        return (lags / (response[:, None] + steepness)).max(initial=0.0)
+        fields = slice(equations.count)
+        responses = (units.owned_masses[:, None] * units.responses / units.nu)[:, fields]
+        responses += np.maximum(np.diagonal(self.curvature, axis1=1, axis2=2), 0.0)
+        lags = np.abs(self.right_side[1][:, fields])
+        return (lags / np.where(responses > 0.0, responses, np.inf)).max(initial=0.0)
 
     def _round_off(self) -> Floats:
-        """What rounding the fractions and nu to doubles leaves in each node's rows."""
+        """What rounding the fields and nu to doubles leaves in each node's rows."""
         equations = self.equations
         graph = equations.graph
+        mixture = np.s_[:, : equations.mixed]
         mine = self.phase[: graph.owned]
-        noise = np.abs(self.nu).max(axis=1) + 2.0 * equations.response
-        conductance = equations.total_conductances(self.phase, self.nu).sum(axis=1)
-        gross = 2.0 * conductance * (noise / graph.mass)[: graph.owned]
-        if reactions := equations.mixture.reactions:
-            gross += np.abs(reactions.rates(mine)).sum(axis=1)
-            slopes = np.abs(reactions.slopes(mine)).sum(axis=2)
-            gross += (slopes * mine[:, : equations.count]).sum(axis=1)
-        return 4 * _ULP * (1.0 + self.step.dt * gross[:, None])
+        sizes = np.maximum(np.abs(mine), 1.0)
+        noise = np.abs(self.nu[: graph.owned]) + 2.0 * equations.units.responses * sizes
+        noise[mixture] = noise[mixture].max(axis=1, keepdims=True, initial=0.0)
+        gross = 2.0 * equations.total_conductances(self.phase, self.nu) * noise
+        for each in equations.forcing.supplied:
+            gross[:, each.column] += each.turnover(each.pairs(self.phase))
+        gross /= graph.mass[: graph.owned, None]
+        if reactions := equations.equation.reactions:
+            terms = reactions.slopes(mine) * mine[:, : equations.count, None]
+            gross += np.abs(reactions.rates(mine)) + np.abs(terms).sum(axis=1)
+        # The fractions keep their sum, so each bears the round-off of all.
+        gross[mixture] = gross[mixture].sum(axis=1, keepdims=True)
+        return 4 * _ULP * (sizes + self.step.dt * gross)
 
 
 @vectorised
@@ -126,7 +150,7 @@ def _finish(
     base: Floats,
     nu: Floats,
     mass: Floats,
-    per_unit: float,
+    per_unit: Floats,
     outflow: Floats,
     wanted: Floats,
 ) -> float:
@@ -136,7 +160,8 @@ def _finish(
     for i in range(len(mass)):
         change = vector(size, phase, i) - vector(size, base, i)
         lack = -(mass[i] * change + vector(size, outflow, i))
-        lag = per_unit * mass[i] * (vector(size, wanted, i) - vector(size, nu, i))
+        lag = vector(size, wanted, i) - vector(size, nu, i)
+        lag *= mass[i] * vector(size, per_unit, 0)
         put(size, outflow, i, lack)
         put(size, wanted, i, lag)
         squares += lack * lack + lag * lag

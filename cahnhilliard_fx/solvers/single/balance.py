@@ -15,7 +15,7 @@ from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _NEGLIGIBLE = 1e-14
 """An excess this small beside the capacity would be partly lost to rounding on its way out."""
-_CANCELLED = 1e-14
+CANCELLED = 1e-14
 """A net supply this small beside its terms is their round-off. Kept, it would slowly fill or drain
 a domain whose walls take just what they give."""
 _ULP = 1e-16
@@ -80,7 +80,7 @@ class MassBalance:
 
     def _project(self, phase: Floats, totals: _Totals, may_leave_some: bool) -> bool:
         """A stage of a second-order step gets extrapolated, so it may leave no excess at all."""
-        cancels = abs(totals.supplied) <= _CANCELLED * totals.turnover
+        cancels = abs(totals.supplied) <= CANCELLED * totals.turnover
         self.supplied = 0.0 if cancels else totals.supplied
         self._excess = excess = totals.gained - self.supplied + self._carried
         capacity = totals.capacity + totals.feedback

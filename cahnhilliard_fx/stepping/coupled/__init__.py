@@ -1,1 +1,1 @@
-"""What the step control needs to know of a mixture."""
+"""What the step control needs to know of several fields."""

@@ -1,19 +1,19 @@
-"""The step control's aids for a mixture."""
-
-import math
+"""The step control's aids for several fields."""
 
 import numpy as np
 
-from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.schemes.coupled.diagnostics import integrals
 from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
+from cahnhilliard_fx.schemes.coupled.shifts import Shifts
 from cahnhilliard_fx.schemes.problem import Moment
-from cahnhilliard_fx.stepping.aids import Aids, Growth, Relaxation
-from cahnhilliard_fx.stepping.coupled.dispersion import dispersion
-from cahnhilliard_fx.stepping.coupled.limiter import PairLimiter
-from cahnhilliard_fx.stepping.drives.drive import CLEARANCE, Drive, Site
+from cahnhilliard_fx.stepping.aids import STILL, Aids, Growth, Relaxation
+from cahnhilliard_fx.stepping.coupled.dispersion import Dispersions
+from cahnhilliard_fx.stepping.coupled.limiting import CoupledLimiter
+from cahnhilliard_fx.stepping.coupled.survey import drives_of
+from cahnhilliard_fx.stepping.drives.drive import Drive
 from cahnhilliard_fx.stepping.stability import Stability
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.compiling.vectors import padded
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 
@@ -23,89 +23,112 @@ class CoupledAids(Aids):
     def __init__(self, problem: CoupledFields) -> None:
         self.problem = problem
         self._graph = problem.graph
-        self._mixture = mixture = problem.mixture
-        self._equations = problem.equations
+        self._equation = equation = problem.equation
+        self._equations = equations = problem.equations
         self._stability = Stability(problem.graph)
-        self.is_exact = mixture.degenerate
-        self.is_bounded = bool(mixture.confined.any())
-        self.diffusivity = mixture.mobilities.max() * problem.equations.curvature
-        if mixture.degenerate:
-            self.limiter = PairLimiter(problem.equations)
+        self._dispersions = Dispersions(equations)
+        self.is_exact = equations.degenerate
+        self.is_bounded = bool(equation.ends.any())
+        if self.is_exact:
+            self.limiter = CoupledLimiter(equations)
+        units = equations.units
+        # Only a field with a gradient energy has interfaces, and so soft modes.
+        stiffnesses = np.where(padded(equation.conserved), units.curvatures, units.kappas)
+        self._diffusivities = units.mobilities * stiffnesses * (units.kappas > 0.0)
+        self.diffusivity = float(self._diffusivities.max())
 
     def drives(self) -> list[Drive]:
-        """A derivative in the fractions is followed too, since it decides what grows."""
-        graph = self._graph
-        mixture = self._mixture
-        side = graph.volume ** (1.0 / self.problem.mesh.topology.dim)
-        stiffness = self._equations.curvature + self._equations.stiffest_kappa / side**2
-        slopes = [root / tree.number(stiffness) for root in mixture.potential.driving_terms()]
-        rates = mixture.reactions.driving_terms() if mixture.reactions else []
-        weights = graph.mass[: graph.owned] / graph.volume
-        drives = []
-        for key, roots, is_rate in (("potential", slopes, False), ("source", rates, True)):
-            least = 0.0 if self.is_bounded else -math.inf
-            if mixture.potential.singular.any() and not is_rate:
-                least = CLEARANCE
-            site = Site(np.arange(graph.owned), weights, (least, 1.0 - least))
-            given = (mixture.inputs.values, site, is_rate, mixture.fields)
-            timed = (root for root in dict.fromkeys(roots) if "t" in tree.names(root))
-            drives += [Drive(f"model.{key}", root, *given) for root in timed]
-        return drives
+        return drives_of(self.problem)
 
     def fastest_growth(self, phase: Floats) -> Growth:
-        return self._stability.fastest(dispersion(self._mixture, phase))
+        growth = self._stability.fastest(self._dispersions.of_conserved(phase))
+        if self.problem.is_conserved:
+            return growth
+        ordering = self._stability.fastest(self._dispersions.of_all(phase))
+        return Growth(ordering.rate, spinodal=True) if ordering.rate > growth.rate else growth
 
     def multiplies_traces(self, phase: Floats) -> bool:
-        mixture = self._mixture
-        if mixture.reactions is None or not mixture.degenerate:
+        equation = self._equation
+        ends = equation.potential.singular & equation.immobile & self._equations.present[:, None]
+        if equation.reactions is None or not ends.any():
             return False
-        mine = phase[: self._graph.owned]
-        is_empty = mine[:, : len(mixture.names)] < self._equations.epsilon
-        is_empty &= mixture.potential.singular & self._equations.present
-        slopes = np.diagonal(mixture.reactions.slopes(mine), axis1=1, axis2=2)
-        return bool(reduce(self._graph.comm, maxima=[(slopes[is_empty] > 0.0).any()])[0])
+        mine = phase[: self._graph.owned, : len(ends), None]
+        is_empty = (ends & (np.abs(mine - [0.0, 1.0]) < self._equations.epsilon)).any(axis=2)
+        grows = False
+        if is_empty.any():
+            slopes = equation.reactions.slopes(phase[: self._graph.owned])
+            grows = bool((np.diagonal(slopes, axis1=1, axis2=2)[is_empty] > 0.0).any())
+        return bool(reduce(self._graph.comm, maxima=[grows])[0])
 
     def mean_mobility(self, phase: Floats) -> float:
-        """That of the most mobile pair, over the greatest D."""
-        mixture = self._mixture
+        """That of the pair or the lone field that diffuses fastest, as a share of `diffusivity`."""
+        equation = self._equation
         graph = self._graph
-        if not mixture.degenerate:
-            return 1.0
+        mass = graph.mass[: graph.owned]
         mine = phase[: graph.owned]
-        products = (mine.T * graph.mass[: graph.owned]) @ mine
-        count = len(mixture.names)
-        pairs = mixture.mobilities * products[:count, :count]
-        return max(reduce(graph.comm, pairs.ravel().tolist())) / (
-            graph.volume * mixture.mobilities.max()
-        )
+        fractions = mine[:, : equation.mixed] if equation.degenerate else np.ones((len(mass), 1))
+        pairs = equation.mobilities[: equation.mixed, : equation.mixed]
+        units = self._equations.units
+        sums = list((units.curvatures[0] * pairs * ((fractions.T * mass) @ fractions)).ravel())
+        for field in equation.lone:
+            k = field.column
+            if self._diffusivities[k]:
+                total = mass @ field.mobility.at_nodes(mine)
+                sums.append(self._diffusivities[k] * total / units.mobilities[k])
+        return max(reduce(graph.comm, sums)) / (graph.volume * self.diffusivity)
 
     def relaxation(self, moment: Moment) -> Relaxation:
         graph = self._graph
         equations = self._equations
-        conductances = equations.total_conductances(moment.phase, moment.nu).max(axis=1)
-        rates = conductances * (equations.response / graph.mass)[: graph.owned]
+        units = equations.units
+        conductances = equations.total_conductances(moment.phase, moment.nu)
+        rates = conductances * units.responses / graph.mass[: graph.owned, None]
         (fastest,) = reduce(graph.comm, maxima=[rates.max(initial=0.0)])
-        mobilities = self._mixture.mobilities
-        contrast = mobilities[mobilities > 0.0].min() / mobilities.max()
-        return Relaxation(fastest, contrast, self._imbalance(moment.phase[: graph.owned]))
+        pairs = self._equation.mobilities
+        contrast = pairs.min(where=pairs > 0.0, initial=np.inf) / pairs.max() if pairs.any() else 1
+        if (moving := units.fastest_rates[units.fastest_rates > 0.0]).size:
+            contrast *= moving.min() / moving.max()
+        return Relaxation(fastest, contrast, self._imbalance(moment.phase))
 
     def noise(self, phase: Floats) -> Floats:
         """Each component trades with all the others, in proportion to what the two have."""
         graph = self._graph
         equations = self._equations
         numbering = self.problem.numbering
-        stakes = np.maximum(phase, 0.0)
+        stakes = np.maximum(phase, 0.0) * equations.is_mixed
         draws = [numbering.noise(np.random.Generator.random, seed=k) for k in equations.size]
-        bids = graph.extend(equations.padded(np.transpose(draws)))
+        bids = graph.extend(padded(np.transpose(draws)))
         bids -= integrals(equations, bids) / graph.volume  # the phase is all but uniform
-        return 4.0 * stakes * (bids - (stakes * bids).sum(axis=1, keepdims=True))
+        traded = stakes * (bids - (stakes * bids).sum(axis=1, keepdims=True))
+        freedoms = graph.extend(Shifts(equations, every_field=True).freedoms(phase))
+        capacities = integrals(equations, freedoms)
+        bids -= integrals(equations, freedoms * bids) / np.where(capacities > 0.0, capacities, 1.0)
+        return 4.0 * (traded + freedoms * bids)
 
-    def _imbalance(self, mine: Floats) -> float:
+    def walls_jump(self, phase: Floats) -> bool:
+        forcing = self.problem.forcing
+        if not forcing.held:
+            return False
+        imposed = phase.copy()
+        forcing.impose(imposed)
+        gap = np.abs(imposed - phase).max(initial=0.0)
+        return reduce(self._graph.comm, maxima=[gap])[0] > STILL
+
+    def _imbalance(self, phase: Floats) -> float:
         equations = self._equations
-        reactions = self._mixture.reactions
-        if reactions is None:
-            return 0.0
-        rates = reactions.rates(mine)
-        terms = np.abs(reactions.slopes(mine) * mine[:, : equations.count, None]).sum(axis=1)
-        net = np.abs(integrals(equations, rates)).max()
-        return net / integrals(equations, np.abs(rates) + terms).max() if net else 0.0
+        mass = self._graph.mass[: self._graph.owned]
+        mine = phase[: len(mass)]
+        net, gross = np.zeros((2, equations.width))
+        if reactions := self._equation.reactions:
+            rates = reactions.rates(mine)
+            terms = np.abs(reactions.slopes(mine) * mine[:, : equations.count, None]).sum(axis=1)
+            net += mass @ rates
+            gross += mass @ (np.abs(rates) + terms)
+        for each in equations.forcing.supplied:
+            supply = each.supply(each.pairs(phase))
+            net[each.column] += supply.values.sum() if supply else 0.0
+            gross[each.column] += np.sum(each.turnover(each.pairs(phase)))
+        net, gross = np.reshape(reduce(self._graph.comm, [*net, *gross]), (2, -1))
+        gross[: equations.mixed] = gross[: equations.mixed].max(initial=0.0)
+        counts = (padded(Shifts(equations).is_balanced) > 0.0) & (gross > 0.0)
+        return float((np.abs(net[counts]) / gross[counts]).max(initial=0.0))

@@ -1,15 +1,15 @@
-"""How fast small waves grow at each node of a mixture.
+"""How fast small waves grow at each node, among several fields.
 
 Their rates are the eigenvalues of R' - k^2 M (F'' + k^2 kappa). Each node is taken for one field,
-along the change of composition in which its long waves grow fastest. With M = L L^T, that belongs
-to the least eigenvalue of L^T F'' L. LAPACK would spend twenty times as long on matrices so small.
+along the change in which its long waves grow fastest. With M = L L^T, that belongs to the least
+eigenvalue of L^T F'' L. LAPACK would spend twenty times as long on matrices so small.
 """
 
 import math
 
 import numpy as np
 
-from cahnhilliard_fx.physics.coupled.equation import Mixture
+from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
 from cahnhilliard_fx.stepping.stability import Dispersion
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
@@ -21,56 +21,120 @@ _DIAGONAL = 1e-4
 _MOST_SWEEPS = 10
 
 
-def dispersion(mixture: Mixture, phase: Floats) -> Dispersion:
-    hessians = mixture.potential.curvatures(phase)
-    given = (mixture.mobilities, mixture.degenerate, mixture.kappa)
-    second, fourth = _worst_directions(*given, phase, hessians)
-    reaction = np.zeros(len(phase))
-    if mixture.reactions:
-        reaction = _greatest_rates(mixture.reactions.slopes(phase)[:, :, : len(mixture.names)])
-    return Dispersion(reaction, second, fourth)
+class Dispersions:
+    def __init__(self, equations: CoupledEquations) -> None:
+        self._equations = equations
+        self._equation = equations.equation
+
+    def of_conserved(self, phase: Floats) -> Dispersion:
+        """With the sources, and as if the other fields stood still."""
+        equation = self._equation
+        reaction = np.zeros(len(phase))
+        if reactions := equation.reactions:
+            some = np.flatnonzero(reactions.involved)
+            reaction = _greatest_rates(reactions.slopes(phase)[:, some[:, None], some])
+        return Dispersion(reaction, *self._worst(phase, 1.0, 0.0))
+
+    def of_all(self, phase: Floats) -> Dispersion:
+        """With no sources. A field that is not conserved has M in place of k^2 M, and may be
+        unstable only together with one that is. So there k^2 is fixed, at about the fastest wave's."""
+        units = self._equations.units
+        square = min(units.curvatures.max() / (4.0 * units.kappas.max()), units.bending)
+        second, fourth = self._worst(phase, square, 1.0)
+        return Dispersion(-second, fourth, np.zeros(len(phase)))
+
+    def _worst(self, phase: Floats, if_conserved: float, if_not: float) -> Floats:
+        """With these factors on the mobilities."""
+        equation = self._equation
+        lone = np.zeros((len(equation.lone), len(phase)))
+        for row, field in zip(lone, equation.lone, strict=True):
+            if factor := if_conserved if field.conserved else if_not:
+                row[:] = factor * field.mobility.at_nodes(phase)
+        pairs = if_conserved * equation.mobilities[: equation.mixed, : equation.mixed]
+        hessians = equation.potential.curvatures(phase)
+        return _worst_directions(pairs, equation.degenerate, lone, equation.kappa, phase, hessians)
 
 
 def _greatest_rates(jacobians: Floats) -> Floats:
-    """Of the reactions alone. Gershgorin's theorem clears most of them with no eigenvalue."""
+    """Of the sources alone. Gershgorin's theorem clears most of them with no eigenvalue."""
     own = np.diagonal(jacobians, axis1=1, axis2=2)
     sizes = np.abs(jacobians).sum(axis=2)
     floor = _ROUND_OFF * sizes.max(axis=1, initial=0.0)
-    suspects = (sizes - np.abs(own) + own).max(axis=1, initial=0.0) > floor
-    rates = np.zeros(len(jacobians))
-    rates[suspects] = np.linalg.eigvals(jacobians[suspects]).real.max(axis=1, initial=0.0)
+    rates = (sizes - np.abs(own) + own).max(axis=1, initial=0.0)
+    if own.shape[1] == 2:
+        discriminant = 0.25 * (own[:, 0] - own[:, 1]) ** 2 + jacobians[:, 0, 1] * jacobians[:, 1, 0]
+        rates = own.mean(axis=1) + np.sqrt(np.maximum(discriminant, 0.0))
+    elif own.shape[1] > 2:
+        suspects = rates > floor
+        rates[suspects] = np.linalg.eigvals(jacobians[suspects]).real.max(axis=1, initial=0.0)
     return np.where(rates > floor, rates, 0.0)
 
 
 @kernel
 def _worst_directions(
-    mobilities: Floats, degenerate: bool, kappa: Floats, phase: Floats, hessians: Floats
+    mobilities: Floats,
+    degenerate: bool,
+    lone: Floats,
+    kappa: Floats,
+    phase: Floats,
+    hessians: Floats,
 ) -> Floats:
-    """The `second` and `fourth` of a Dispersion, which are 0 where no wave grows."""
-    count = len(kappa)
+    """The `second` and `fourth` of a Dispersion, which are 0 where no wave grows. `mobilities` are
+    those of a mixture's pairs, and `lone` has a row for each other field's."""
+    mixed = len(mobilities)
+    trades = max(mixed - 1, 0)
+    count = trades + len(lone)
     out = np.zeros((2, len(phase)))
-    pairs = np.empty((count, count))
-    changes = np.empty((count - 1, count))
-    weighed = np.empty((count - 1, count - 1))
+    pairs = np.empty((mixed, mixed))
+    changes = np.empty((count, len(kappa)))
+    weighed = np.empty((count, count))
+    spare = np.empty((count, count))
     for i in range(len(phase)):
-        for a in range(count):
+        changes[:] = 0.0
+        for a in range(mixed):
             for b in range(a):
                 factors = max(phase[i, a], 0.0) * max(phase[i, b], 0.0) if degenerate else 1.0
                 pairs[a, b] = mobilities[a, b] * factors
         _factorise(pairs, changes)
+        for k in range(len(lone)):
+            changes[trades + k, mixed + k] = math.sqrt(lone[k, i])
         size = 0.0
-        for j in range(count - 1):
+        for j in range(count):
             for k in range(j + 1):
-                weighed[j, k] = weighed[k, j] = _form(hessians[i], changes, j, k)
-                size += abs(weighed[j, k])
+                if k < trades:
+                    entry = _form(hessians[i], changes, j, k)
+                else:  # each of these changes is that of one field
+                    a, b = mixed + j - trades, mixed + k - trades
+                    entry = changes[j, a] * hessians[i, a, b] * changes[k, b]
+                weighed[j, k] = weighed[k, j] = entry
+                size += abs(entry)
+        if _is_semi_definite(weighed, spare):
+            continue
         _diagonalise(weighed, changes)
         worst = 0
-        for k in range(count - 1):
+        for k in range(count):
             worst = k if weighed[k, k] < weighed[worst, worst] else worst
         if weighed[worst, worst] < -_ROUND_OFF * size:
             out[0, i] = weighed[worst, worst]
             out[1, i] = _form(kappa, changes, worst, worst)
     return out
+
+
+@inline
+def _is_semi_definite(matrix: Floats, factor: Floats) -> bool:
+    """By Cholesky's elimination, which spares most nodes the eigenvalues."""
+    for j in range(len(matrix)):
+        for k in range(j + 1):
+            entry = matrix[j, k]
+            for earlier in range(k):
+                entry -= factor[j, earlier] * factor[k, earlier]
+            if k == j and entry >= 0.0:
+                factor[j, j] = math.sqrt(entry)
+            elif k == j or (entry and not factor[k, k]):
+                return False
+            else:
+                factor[j, k] = entry / factor[k, k] if entry else 0.0
+    return True
 
 
 @inline

@@ -10,7 +10,7 @@ from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.schemes.single import SingleField
 from cahnhilliard_fx.stepping.aids import STILL, Aids, Growth, Relaxation
 from cahnhilliard_fx.stepping.drives.drive import Drive
-from cahnhilliard_fx.stepping.single.limiter import Limiter
+from cahnhilliard_fx.stepping.single.limiter import SingleLimiter
 from cahnhilliard_fx.stepping.single.survey import drives_of
 from cahnhilliard_fx.stepping.single.walls import WallPredictor
 from cahnhilliard_fx.stepping.stability import Dispersion, Stability
@@ -33,9 +33,9 @@ class SingleAids(Aids):
         if equation.mobility.uses:
             self.greatest_mobility = math.inf
         if self.is_exact:
-            self.limiter = Limiter(problem.equations, forms.exact, 0.0)
+            self.limiter = SingleLimiter(problem.equations, forms.exact, 0.0)
         elif problem.equations.entropic and forms.recipe.lumped and forms.scheme.mu_degree == 1:
-            self.limiter = Limiter(problem.equations, equation.ends, forms.scheme.epsilon)
+            self.limiter = SingleLimiter(problem.equations, equation.ends, forms.scheme.epsilon)
 
     def drives(self) -> list[Drive]:
         return drives_of(self.problem)

@@ -5,13 +5,16 @@ Few nodes overshoot, so a pass visits only their edges.
 """
 
 import math
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
 from cahnhilliard_fx.meshes.edges import ends_at
+from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.physics.phase import Ends, freedom
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
+from cahnhilliard_fx.schemes.forcing.outside import Outside
 from cahnhilliard_fx.solvers.single.balance import MOST_SHED
 from cahnhilliard_fx.solvers.step import Solution
 from cahnhilliard_fx.stepping.aids import MOST_PASSES
@@ -38,19 +41,20 @@ class _Transfers(NamedTuple):
     """0 at an opening, where what a wall may not pass on stays outside."""
 
 
-class Limiter:
+class Limiter(ABC):
     """Turns down the fluxes that would overdraw a node. What one end of an edge keeps the other
     loses, so mass is kept, and kept nearby. A node may pass the `ends` by `slack`."""
 
-    def __init__(self, equations: EdgeEquations, ends: Ends, slack: float) -> None:
-        self._equations = equations
-        self._graph = equations.graph
-        self._forcing = equations.forcing
+    def __init__(self, graph: Graph, forcing: Outside, ends: Ends, slack: float) -> None:
+        self._graph = graph
+        self._forcing = forcing
+        self._is_supplied = bool(forcing.terms)
         self._ends = ends
         self._slack = slack
 
     def limit(self, stage: Solution, change: Floats, duration: float, enough: float) -> float:
         graph = self._graph
+        phase = self._phase(stage)
         transfers = None
         withheld = 0.0
         counted = graph.mass[: graph.owned]
@@ -58,16 +62,27 @@ class Limiter:
             counted = counted.copy()
             self._forcing.held.exclude(counted)
         for _ in range(MOST_PASSES):
-            over = self._overshoots(stage.phase, change, counted)
+            over = self._overshoots(phase, change, counted)
             if over.rms <= max(enough, self._slack):
                 break
             transfers = transfers or self._transfers(stage, duration)
             withheld += self._cut(over, transfers, change)
         if 0.0 < over.rms <= enough:
-            self._settle(stage.phase, change, over, counted)
+            self._settle(phase, change, over, counted)
         if transfers or over.rms:
             graph.update_ghosts(change)
-        return reduce(graph.comm, [withheld])[0] if transfers and self._forcing.terms else 0.0
+        return reduce(graph.comm, [withheld])[0] if transfers and self._is_supplied else 0.0
+
+    @abstractmethod
+    def _phase(self, stage: Solution) -> Floats:
+        """The field's s and 1 - s."""
+
+    @abstractmethod
+    def _diffusive_fluxes(self, stage: Solution) -> Floats: ...
+
+    def _supply(self, stage: Solution) -> Floats:
+        rates = self._forcing.supply(self._phase(stage))
+        return rates.values if rates else np.zeros(self._graph.owned)
 
     def _overshoots(self, phase: Floats, change: Floats, mass: Floats) -> _Overshoots:
         graph = self._graph
@@ -79,11 +94,13 @@ class Limiter:
         )
 
     def _transfers(self, stage: Solution, duration: float) -> _Transfers:
-        flux = duration * self._equations.fluxes(stage.phase, self._graph.extend(stage.nu))
-        rates = self._forcing.supply(stage.phase)
+        flux = self._diffusive_fluxes(stage)
+        if self._forcing.terms:
+            flux += self._forcing.fluxes(self._phase(stage))
+        supply = self._supply(stage) if self._is_supplied else np.zeros(0)
         inverse_mass = 1.0 / self._graph.mass
         inverse_mass[self._forcing.openings()] = 0.0
-        return _Transfers(flux, duration * rates.values if rates else np.zeros(0), inverse_mass)
+        return _Transfers(duration * flux, duration * supply, inverse_mass)
 
     def _cut(self, over: _Overshoots, transfers: _Transfers, change: Floats) -> float:
         """One pass. Returns the supply that this rank withholds."""
@@ -112,6 +129,18 @@ class Limiter:
             return
         room *= total / capacity
         change[: len(mass)] -= room
+
+
+class SingleLimiter(Limiter):
+    def __init__(self, equations: EdgeEquations, ends: Ends, slack: float) -> None:
+        super().__init__(equations.graph, equations.forcing, ends, slack)
+        self._equations = equations
+
+    def _phase(self, stage: Solution) -> Floats:
+        return stage.phase
+
+    def _diffusive_fluxes(self, stage: Solution) -> Floats:
+        return self._equations.fluxes(stage.phase, self._graph.extend(stage.nu))
 
 
 @inline

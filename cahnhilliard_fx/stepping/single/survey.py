@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,30 +10,27 @@ from cahnhilliard_fx.physics.formulas.calculus import derivatives
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.formulas.tree import PHI, Node, P
 from cahnhilliard_fx.schemes.single import SingleField
-from cahnhilliard_fx.stepping.drives.drive import CLEARANCE, Drive, Site
-from cahnhilliard_fx.support.ranks.parallel import reduce
-
-
-class _Term(NamedTuple):
-    key: str
-    root: Node
-    effect: float
-    """About what a unit of the formula does to s, or if it `is_rate`, to ds/dt."""
-    is_rate: bool
-    site: Site
+from cahnhilliard_fx.stepping.drives.drive import CLEARANCE, Drive
+from cahnhilliard_fx.stepping.drives.terms import (
+    Term,
+    cell_size,
+    of_flow,
+    on_walls,
+    timed_drives,
+    whole_mesh,
+)
 
 
 def drives_of(problem: SingleField) -> list[Drive]:
     """Collective."""
-    inputs = problem.equation.inputs.values
-    return [
-        Drive(key, root * tree.number(effect), inputs, site, is_rate, [P])
-        for key, root, effect, is_rate, site in (*_in_the_bulk(problem), *_on_walls(problem))
-        if "t" in tree.names(root)
-    ]
+    graph = problem.graph
+    equation = problem.equation
+    walls = on_walls(graph, problem.forcing.walls, equation.wells.span, _stiffness(problem))
+    terms = (*_in_the_bulk(problem), *of_flow(graph, equation.formulas), *walls)
+    return timed_drives(terms, equation.inputs, [P])
 
 
-def _in_the_bulk(problem: SingleField) -> Iterator[_Term]:
+def _in_the_bulk(problem: SingleField) -> Iterator[Term]:
     """A derivative in s is followed too, since it decides whether a faint pattern grows."""
     equation = problem.equation
     graph = problem.graph
@@ -48,49 +44,17 @@ def _in_the_bulk(problem: SingleField) -> Iterator[_Term]:
         return tree.substitute(formula.root, {PHI: phi})
 
     margins = np.where(equation.ends, 0.0, -math.inf)
-    site = _whole_mesh(problem, margins)
-    cell = (graph.volume / graph.halo.total) ** (1.0 / graph.space.mesh.topology.dim)
+    site = whole_mesh(graph, margins)
     if source := timed.get("source"):
         for root in derivatives(in_s(source))[:2]:
-            yield _Term(source.key, root, 1.0 / wells.span, True, site)
+            yield Term(source.key, root, 1.0 / wells.span, True, site)
     if mobility := timed.get("mobility"):
-        fastest = equation.mobility_scale * equation.kappa / cell**4
-        yield _Term(mobility.key, in_s(mobility), fastest, True, site)
+        fastest = equation.mobility_scale * equation.kappa / cell_size(graph) ** 4
+        yield Term(mobility.key, in_s(mobility), fastest, True, site)
     if potential := timed.get("potential"):
-        clear = _whole_mesh(problem, np.where(equation.density.singular, CLEARANCE, margins))
+        clear = whole_mesh(graph, np.where(equation.density.singular, CLEARANCE, margins))
         for root in derivatives(in_s(potential))[1:]:
-            yield _Term(potential.key, root, 1.0 / _stiffness(problem), False, clear)
-    for key, formula in timed.items():
-        if key.startswith("velocity"):
-            yield _Term(formula.key, formula.root, 1.0 / cell, True, site)
-
-
-def _on_walls(problem: SingleField) -> Iterator[_Term]:
-    graph = problem.graph
-    span = problem.equation.wells.span
-    for wall in problem.forcing.walls:
-        timed = {key: f for key, f in wall.condition.formulas.items() if "t" in f.names}
-        if not timed:
-            continue
-        owned = wall.nodes < graph.owned
-        area = reduce(graph.comm, [wall.areas[owned].sum()])[0]
-        if not area:
-            continue
-        site = Site(wall.nodes[owned], wall.areas[owned] / area)
-        effects = {
-            "flux": area / (graph.volume * span),
-            "phi": 1.0 / span,
-            "mu": span / _stiffness(problem),
-            "contact_angle": math.radians(1.0),
-        }
-        for key, formula in timed.items():
-            yield _Term(formula.key, formula.root, effects[key], key == "flux", site)
-
-
-def _whole_mesh(problem: SingleField, margins: np.ndarray) -> Site:
-    graph = problem.graph
-    weights = graph.mass[: graph.owned] / graph.volume
-    return Site(np.arange(graph.owned), weights, (margins[0], 1.0 - margins[1]))
+            yield Term(potential.key, root, 1.0 / _stiffness(problem), False, clear)
 
 
 def _stiffness(problem: SingleField) -> float:

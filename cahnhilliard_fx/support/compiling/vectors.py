@@ -3,6 +3,7 @@
 A `Size` has an entry for each field. A tuple's length is part of its type, so a kernel is compiled
 for each number of fields, and its loops over them are unrolled. An array of vectors is padded with
 zeros to `width_of` that number, and a matrix is that many vectors in a row: its columns.
+An array of *blocks* holds such matrices or, if it has one axis less, only their diagonals.
 """
 
 from typing import Any
@@ -25,6 +26,14 @@ def size_of(count: int) -> Size:
 
 def width_of(count: int) -> int:
     return -(-count // DOUBLES) * DOUBLES
+
+
+def padded(values: np.ndarray) -> np.ndarray:
+    """In doubles, from an entry for each field along the last axis."""
+    count = values.shape[-1]
+    out = np.zeros((*values.shape[:-1], width_of(count)))
+    out[..., :count] = values
+    return out
 
 
 def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -122,3 +131,16 @@ def times(size: Size, matrices: Any, at: Index, lanes: Any) -> Any:
     for k in range(1, len(size)):
         product += column(size, matrices, at, k) * lane(lanes, k)
     return product
+
+
+@inline
+def block_times(size: Size, blocks: Any, at: Index, lanes: Any) -> Any:
+    if blocks.ndim == 2:
+        return vector(size, blocks, at) * lanes
+    return times(size, blocks, at, lanes)
+
+
+@inline
+def block_length(size: Size, blocks: Any) -> int:
+    """In vectors."""
+    return 1 if blocks.ndim == 2 else len(size)

@@ -7,14 +7,18 @@ from cahnhilliard_fx.support.arrays import Floats
 class SourceTerm(Term):
     may_overfill = True
 
+    def __init__(self, around: Surroundings) -> None:
+        super().__init__(around)
+        assert around.source is not None
+        self._source = around.source
+
     @staticmethod
     def acts(around: Surroundings) -> bool:
-        return around.equation.source is not None
+        return around.source is not None
 
     def supply(self, phase: Floats) -> Rates:
-        assert self._equation.source is not None
         owned = self._graph.owned
-        values, slopes = self._equation.source.rates(phase[:owned])
+        values, slopes = self._source.rates(phase[:owned])
         for each in (values, slopes):
             each *= self._graph.mass[:owned]
             each[self._held.sealed] = 0.0

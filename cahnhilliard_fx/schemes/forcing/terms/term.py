@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.physics.equation import Equation
+from cahnhilliard_fx.physics.source import Source
 from cahnhilliard_fx.schemes.forcing.flow import Flow
-from cahnhilliard_fx.schemes.forcing.held import HeldNodes
+from cahnhilliard_fx.schemes.forcing.held import Bounded, HeldNodes
 from cahnhilliard_fx.schemes.forcing.walls import Wall
 from cahnhilliard_fx.support.arrays import Floats, Indices
 
@@ -18,10 +18,11 @@ class Surroundings(NamedTuple):
     """What a term may draw on."""
 
     graph: Graph
-    equation: Equation
+    equation: Bounded
     walls: Sequence[Wall]
     held: HeldNodes
     flow: Flow | None
+    source: Source | None = None
 
 
 class Start(NamedTuple):

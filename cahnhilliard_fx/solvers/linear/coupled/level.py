@@ -22,6 +22,7 @@ from cahnhilliard_fx.support.compiling.linear import scale_into
 from cahnhilliard_fx.support.compiling.vectors import (
     Size,
     add,
+    block_length,
     column,
     lane,
     size_of,
@@ -39,9 +40,10 @@ class BlockLevel(GraphLevel):
     _given: Coefficients
 
     def __init__(
-        self, skeleton: Skeleton, x: Floats, periods: Floats, dim: int, kappa: Singles
+        self, skeleton: Skeleton, x: Floats, periods: Floats, dim: int, kappa: Singles, mixed: int
     ) -> None:
         self._kappa = kappa
+        self._mixed = mixed
         self._size = size_of(len(kappa))
         super().__init__(skeleton, x, periods, dim)
 
@@ -80,6 +82,7 @@ class BlockLevel(GraphLevel):
         sources = ordering.sources[entries] ^ np.uint32(1)
         self._rows = Rows(
             size=self._size,
+            mixed=self._mixed,
             runs=runs.astype(np.uint32),
             nodes=ordering.nodes,
             starts=ordering.starts,
@@ -89,6 +92,7 @@ class BlockLevel(GraphLevel):
             weights=stiffness[sources >> 1].astype(np.float32),
             inverse_masses=(1.0 / mass[ordering.nodes]).astype(np.float32),
             kappa=self._kappa,
+            conductances=np.empty((halo.owned, *self._kappa.shape[not self._mixed :]), np.float32),
             factors=np.empty((halo.owned, FACTORS, *self._kappa.shape), np.float32),
         )
         self._rhs, self._iterate = np.zeros((2, 2, halo.size, self._kappa.shape[1]), np.float32)
@@ -97,7 +101,7 @@ class BlockLevel(GraphLevel):
     def _of_its_kind(
         self, skeleton: Skeleton, x: Floats, periods: Floats, dim: int
     ) -> "BlockLevel":
-        return BlockLevel(skeleton, x, periods, dim, self._kappa)
+        return BlockLevel(skeleton, x, periods, dim, self._kappa, self._mixed)
 
     def _fill(self, given: Coefficients, concavity: float, kept: float) -> None:
         rows = self._rows
@@ -120,23 +124,33 @@ class BlockLevel(GraphLevel):
         """Too coarse to resolve an interface, a level would only be misled by a concave F."""
         size = self._size
         fine = self._given
-        amounts = np.zeros((nodes.halo.size, *fine.amounts.shape[1:]), np.float32)
-        _add_up_amounts(size, nodes.aggregates, fine.amounts, amounts)
-        amounts[: nodes.halo.owned] = self._over_ranks(nodes.total, amounts)
-        nodes.spread(amounts)
+        amounts = np.zeros((nodes.halo.size, self._kappa.shape[1]), np.float32)
+        if self._mixed:
+            amounts[: nodes.halo.owned] = self._summed(nodes, fine.amounts)
+            nodes.spread(amounts)
+        leak = self._summed(nodes, fine.leak) if fine.leak.shape[1] else fine.leak
         nodal = np.zeros((2, nodes.halo.size, *self._kappa.shape), np.float32)
         _add_up_nodes(size, nodes.aggregates, fine, amounts, *nodal)
         conductance = np.zeros((edges.tally.size, *fine.conductance.shape[1:]), np.float32)
-        drains = np.zeros((edges.tally.size, 2, *self._kappa.shape), np.float32)
+        drains = np.zeros((edges.tally.size, *fine.drains.values.shape[1:]), np.float32)
         summed = Drains(drains, np.zeros(edges.tally.size, bool))
         _add_up_edges(size, *edges[:3], fine, conductance, summed)
         if self.comm.size > 1:
             conductance = self._over_ranks(edges.tally.total, conductance)
-            drains = self._over_ranks(edges.tally.total, drains)
+            if drains.shape[1]:
+                drains = self._over_ranks(edges.tally.total, drains)
+            drains = drains[: len(conductance)]
             summed = Drains(drains, drains.any(axis=(1, 2, 3)))
         storage, curvature = (self._over_ranks(nodes.total, sums) for sums in nodal)
-        given = Coefficients(amounts[: nodes.halo.owned], storage, curvature, conductance, summed)
+        given = Coefficients(
+            amounts[: nodes.halo.owned], storage, curvature, leak, conductance, summed
+        )
         coarse._fill(given, np.inf, kept=0.0)
+
+    def _summed(self, nodes: NodeTransfer, values: Singles) -> Singles:
+        sums = np.zeros((nodes.halo.size, values.shape[1]), np.float32)
+        _add_up_vectors(self._size, nodes.aggregates, values, sums)
+        return self._over_ranks(nodes.total, sums)[: nodes.halo.owned]
 
     def _over_ranks(self, complete: Callable[[Floats], Floats], sums: Singles) -> Singles:
         """Sums are passed between ranks as rows of doubles."""
@@ -153,15 +167,15 @@ class BlockLevel(GraphLevel):
 
 class FinestBlocks(BlockLevel):
     """`system` gives the mass and the stiffness, which no step changes. A vector holds x and then
-    y. Its norm takes in x alone, if the mobility is degenerate."""
+    y. Its norm takes in y only if the system says so."""
 
     _system: BlockSystem
 
     def __init__(self, graph: Graph, system: BlockSystem) -> None:
         skeleton = Skeleton(graph.halo, system.edges, system.mass, system.weights)
         dim = graph.space.mesh.topology.dim
-        super().__init__(skeleton, graph.positions, graph.periods, dim, system.kappa)
-        self.counted = self._iterate[0].size if system.is_degenerate else self._iterate.size
+        super().__init__(skeleton, graph.positions, graph.periods, dim, system.kappa, system.mixed)
+        self.counted = self._iterate.size if system.counts_y else self._iterate[0].size
         self._operand = np.zeros_like(self._iterate)
         self.operand = self._operand.ravel()
 
@@ -170,6 +184,7 @@ class FinestBlocks(BlockLevel):
         self._fill(
             system.exact._replace(drains=system.upwinded), system.concavity, 1.0 - LEAST_STIFFNESS
         )
+        self._given = system.summable._replace(drains=system.upwinded)
 
     def release(self) -> None:
         for name in ("_system", "_given", "_start", "_sweep", "_restrict"):
@@ -203,9 +218,9 @@ def _prolong(size: Size, aggregates: Indices, coarse: Singles, values: Singles) 
 
 
 @vectorised
-def _add_up_amounts(size: Size, aggregates: Indices, amounts: Singles, sums: Singles) -> None:
+def _add_up_vectors(size: Size, aggregates: Indices, values: Singles, sums: Singles) -> None:
     for i in range(len(aggregates)):
-        add(size, sums, aggregates[i], vector(size, amounts, i))
+        add(size, sums, aggregates[i], vector(size, values, i))
 
 
 @vectorised
@@ -243,12 +258,13 @@ def _add_up_edges(
     drains: Drains,
 ) -> None:
     count = len(size)
+    length = block_length(size, conductance)
     for k in range(len(edges)):
         e = edges[k]
         target = np.int64(targets[k])
-        for c in range(count):
-            passed_on = shares[k] * column(size, fine.conductance, e, c)
-            add(size, conductance, (target >> 1) * count + c, passed_on)
+        for c in range(length):
+            passed_on = shares[k] * vector(size, fine.conductance, np.int64(e) * length + c)
+            add(size, conductance, (target >> 1) * length + c, passed_on)
         if fine.drains.matter[e]:
             drains.matter[target >> 1] = True
             for end in range(2):

@@ -58,31 +58,24 @@ def invert(size: Size, work: Singles) -> None:
 
 
 @inline
-def shift_to_convex(size: Size, work: Singles, plentiful: int) -> float:
-    """About the least multiple of the identity that makes the first matrix, which is symmetric,
-    semi-definite for the changes that sum to 0. Both matrices are destroyed."""
-    # Each such change trades one component for the plentiful one.
-    reference = column(size, work, 0, plentiful)
-    corner = work[0, plentiful, plentiful]
-    is_traded = (lane_numbers(reference) < len(size)) & (
-        abs(lane_numbers(reference) - plentiful) > 0.5
-    )
-    enough = filled(reference, 0.0)
-    for k in range(len(size)):
-        traded = column(size, work, 0, k) - reference - (lane(reference, k) - corner)
-        traded = where(is_traded, traded, 0.0)
-        put_column(size, work, 0, k, traded)
-        # By Gershgorin's theorem.
-        enough = with_lane(
-            enough, k, total(size, abs(traded)) - abs(lane(traded, k)) - lane(traded, k)
-        )
+def shift_to_convex(size: Size, work: Singles, mixed: int, plentiful: int) -> float:
+    """About the least multiple of the identity that makes the first matrix semi-definite, for the
+    changes whose fractions sum to 0. It is symmetric but for a factor on each row, which the
+    fractions share. Both matrices are destroyed."""
+    if mixed:
+        _to_trades(size, work, mixed, plentiful)
+    enough = filled(column(size, work, 0, 0), 0.0)
+    for k in range(len(size)):  # by Gershgorin's theorem
+        entries = column(size, work, 0, k)
+        own = lane(entries, k)
+        enough = with_lane(enough, k, total(size, abs(entries)) - abs(own) - own)
     high = greatest(size, enough)
-    if not high > 0.0 or _is_definite(size, work, is_traded, plentiful, 0.0):
+    if not high > 0.0 or _is_definite(size, work, mixed, plentiful, 0.0):
         return 0.0
     low = 0.0
     for _ in range(_BISECTIONS):
         middle = 0.5 * (low + high)
-        if _is_definite(size, work, is_traded, plentiful, middle):
+        if _is_definite(size, work, mixed, plentiful, middle):
             high = middle
         else:
             low = middle
@@ -90,12 +83,24 @@ def shift_to_convex(size: Size, work: Singles, plentiful: int) -> float:
 
 
 @inline
-def _is_definite(size: Size, work: Singles, is_traded: Any, plentiful: int, shift: float) -> bool:
-    """By Cholesky's elimination. In terms of the trades, the identity is 1 + delta."""
-    shifts = where(is_traded, filled(column(size, work, 0, 0), shift), 0.0)
+def _to_trades(size: Size, work: Singles, mixed: int, plentiful: int) -> None:
+    """Each change of a fraction is now paid for by the plentiful one, whose row and column are 0."""
+    reference = column(size, work, 0, plentiful)
+    is_fraction = lane_numbers(reference) < mixed
     for k in range(len(size)):
-        shifted = column(size, work, 0, k) + with_lane(shifts, k, 2.0 * shift)
-        put_column(size, work, 1, k, shifted)
+        traded = column(size, work, 0, k)
+        if k < mixed:
+            traded -= reference
+        put_column(size, work, 0, k, where(is_fraction, traded - lane(traded, plentiful), traded))
+
+
+@inline
+def _is_definite(size: Size, work: Singles, mixed: int, plentiful: int, shift: float) -> bool:
+    """By Cholesky's elimination. Among the trades, the identity is 1 + delta."""
+    for k in range(len(size)):
+        entries = column(size, work, 0, k)
+        shared = where(lane_numbers(entries) < mixed * (k < mixed), entries + shift, entries)
+        put_column(size, work, 1, k, with_lane(shared, k, lane(shared, k) + shift))
     for p in range(len(size)):
         if p == plentiful:
             continue

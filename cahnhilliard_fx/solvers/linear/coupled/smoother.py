@@ -19,6 +19,8 @@ from cahnhilliard_fx.support.compiling.lanes import filled, where
 from cahnhilliard_fx.support.compiling.vectors import (
     Size,
     add,
+    block_length,
+    block_times,
     column,
     is_lane,
     put,
@@ -27,11 +29,11 @@ from cahnhilliard_fx.support.compiling.vectors import (
     vector,
 )
 
-_CONDUCTANCE, _INVERSE, _RESPONSE = range(3)
+_INVERSE, _RESPONSE = range(2)
 _ONE = np.uint32(1)
 """An index that stays unsigned needs no test for a negative value."""
-FACTORS = 3
-"""A row keeps C, the inverse of G, and B / m."""
+FACTORS = 2
+"""A row keeps the inverse of G, and B / m."""
 
 
 class Rows(NamedTuple):
@@ -39,6 +41,7 @@ class Rows(NamedTuple):
     its `middles` on, the rest."""
 
     size: Size
+    mixed: int
     runs: Indices
     """Where each begins, and where the last ends. No two rows of a run are neighbours."""
     nodes: Indices
@@ -50,6 +53,8 @@ class Rows(NamedTuple):
     weights: Singles
     inverse_masses: Singles
     kappa: Singles
+    conductances: Singles
+    """C, as blocks."""
     factors: Singles
 
 
@@ -74,7 +79,7 @@ def factorise(
         i = np.int64(rows.nodes[row])
         first, last = rows.starts[row], rows.starts[row + 1]
         per_mass = rows.inverse_masses[row]
-        plentiful = place_of_greatest(size, vector(size, given.amounts, i))
+        plentiful = place_of_greatest(size, vector(size, given.amounts, i)) if rows.mixed else -1
         weight = np.float32(0.0)
         for k in range(first, last):
             weight += rows.weights[k]
@@ -84,7 +89,7 @@ def factorise(
             for c in range(len(size)):
                 stiffness = kept * weight * vector(size, rows.kappa, c)
                 put_column(size, work, 0, c, column(size, given.curvature, i, c) + stiffness)
-            shift = shift_to_convex(size, work, plentiful)
+            shift = shift_to_convex(size, work, rows.mixed, plentiful)
 
         at = FACTORS * row
         for c in range(len(size)):
@@ -94,30 +99,45 @@ def factorise(
                 put_column(size, given.curvature, i, c, own)
             response = per_mass * (own + weight * vector(size, rows.kappa, c))
             put_column(size, rows.factors, at + _RESPONSE, c, response)
-            conductance = filled(own, 0.0)
-            drain = column(size, given.storage, i, c)
-            for k in range(first, last):
-                source = rows.sources[k]
-                conductance += column(size, given.conductance, source >> _ONE, c)
-                if given.drains.matter[source >> _ONE]:
-                    drain += column(size, given.drains.values, source ^ _ONE, c)
-            put_column(size, rows.factors, at + _CONDUCTANCE, c, conductance)
-            put_column(size, work, 0, c, drain)
+            put_column(size, work, 0, c, column(size, given.storage, i, c))
+        _add_up_edges(rows, given, row, work)
 
         is_replaced = is_lane(column(size, work, 0, 0), plentiful)
         for c in range(len(size)):
             response = column(size, rows.factors, at + _RESPONSE, c)
-            whole = column(size, work, 0, c) + times(
-                size, rows.factors, at + _CONDUCTANCE, response
-            )
-            put_column(size, work, 0, c, where(is_replaced, 1.0, whole))
+            whole = column(size, work, 0, c) + block_times(size, rows.conductances, row, response)
+            put_column(size, work, 0, c, where(is_replaced, 1.0 * (c < rows.mixed), whole))
         for c in range(len(size)):
-            stiffest = max(stiffest, per_mass * abs(work[0, c, c] - work[0, plentiful, c]))
+            paid = work[0, plentiful, c] if c < rows.mixed else 0.0
+            stiffest = max(stiffest, per_mass * abs(work[0, c, c] - paid))
         invert(size, work)
         for c in range(len(size)):  # the replaced row has 0 on its right
             inverse = column(size, work, 1, c) * (0.0 if c == plentiful else 1.0)
             put_column(size, rows.factors, at + _INVERSE, c, inverse)
     return stiffest
+
+
+@inline
+def _add_up_edges(rows: Rows, given: Coefficients, row: int, work: Singles) -> None:
+    """Find the row's C, and add its drains to the first matrix."""
+    size = rows.size
+    first, last = rows.starts[row], rows.starts[row + 1]
+    length = block_length(size, given.conductance)
+    leak = filled(vector(size, rows.kappa, 0), 0.0)
+    if len(given.leak):
+        leak = vector(size, given.leak, rows.nodes[row])
+    for c in range(length):
+        conductance = leak if length == 1 else where(is_lane(leak, c), leak, 0.0)
+        for k in range(first, last):
+            conductance += vector(
+                size, given.conductance, np.int64(rows.sources[k] >> _ONE) * length + c
+            )
+        put(size, rows.conductances, row * length + c, conductance)
+    for k in range(first, last):
+        source = rows.sources[k]
+        if given.drains.matter[source >> _ONE]:
+            for c in range(len(size)):
+                add(size, work, c, column(size, given.drains.values, source ^ _ONE, c))
 
 
 @inline
@@ -129,7 +149,7 @@ def _from_neighbours(rows: Rows, given: Coefficients, v: Vectors, first: int, la
         j = rows.columns[k]
         source = rows.sources[k]
         x = vector(size, v.x, j)
-        inflow += times(size, given.conductance, source >> _ONE, vector(size, v.y, j))
+        inflow += block_times(size, given.conductance, source >> _ONE, vector(size, v.y, j))
         if given.drains.matter[source >> _ONE]:
             inflow += times(size, given.drains.values, source, x)
         bend -= rows.weights[k] * x
@@ -155,7 +175,7 @@ def sweep(
             i = rows.nodes[row]
             at = FACTORS * np.int64(row)
             y = vector(size, v.y, i)
-            inflow = vector(size, v.x, i) - times(size, rows.factors, at + _CONDUCTANCE, y)
+            inflow = vector(size, v.x, i) - block_times(size, rows.conductances, row, y)
             x = times(size, rows.factors, at + _INVERSE, inflow)
             put(size, v.x, i, x)
             put(size, v.y, i, y + times(size, rows.factors, at + _RESPONSE, x))

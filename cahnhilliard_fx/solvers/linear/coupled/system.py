@@ -1,13 +1,13 @@
-"""Newton's linear system for a mixture, for a change x in the fractions and y in nu. At node i,
+"""Newton's linear system for several fields, for a change x in them and y in nu. At node i,
 
-    storage x + sum_j [conductance (y_i - y_j) + drains_ij x_i - drains_ji x_j] = a
-    mass y - curvature x - kappa sum_j w (x_i - x_j)                            = b
+    storage x + leak y + sum_j [conductance (y_i - y_j) + drains_ij x_i - drains_ji x_j] = a
+    mass y - curvature x - kappa sum_j w (x_i - x_j)                                     = b
 
 The coefficients are matrices, laid out as in `vectors`. They have no units, and the mean mass is 1.
 
-The first rows sum to mass sum(x) = 0, but in a long step only by cancelling terms that dwarf the
-mass. So at each node the row of the most plentiful component gives way to sum(x) = 0 itself. Every
-smaller fraction keeps its own row, and with it its own digits.
+A mixture's first rows sum to mass sum(x) = 0, but in a long step only by cancelling terms that
+dwarf the mass. So at each node the row of the most plentiful component gives way to sum(x) = 0
+itself. Every smaller fraction keeps its own row, and with it its own digits.
 """
 
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ import numpy as np
 from cahnhilliard_fx.schemes.coupled.exchange import Drains
 from cahnhilliard_fx.support.arrays import Entries, Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import vectorised
-from cahnhilliard_fx.support.compiling.vectors import Size, add, put, times, vector
+from cahnhilliard_fx.support.compiling.vectors import Size, add, block_times, put, times, vector
 from cahnhilliard_fx.support.ranks.halo import Halo
 
 
@@ -26,26 +26,33 @@ class Coefficients(NamedTuple):
     """Those that change from step to step. The nodal ones are over the owned nodes."""
 
     amounts: Singles
-    """Of the components, at each node."""
+    """Of the components, at each node. A lone field's is 0."""
     storage: Singles
     curvature: Singles
+    leak: Singles
+    """Its diagonal. If it is 0 on every rank, it has no rows and no columns."""
     conductance: Singles
+    """As blocks."""
     drains: Drains
 
 
 class BlockSystem(NamedTuple):
     size: Size
+    mixed: int
+    """So many of the fields, the first ones, are fractions."""
     edges: Indices
     mass: Floats
     weights: Floats
     kappa: Singles
     concavity: float
     """About the greatest -curvature / kappa, for a mass of 1."""
-    is_degenerate: bool
-    """Whether a component's conductances vanish with it. Its y is then all but free there."""
+    counts_y: bool
+    """In a norm. It may not where a conductance vanishes, since y is all but free there."""
     exact: Coefficients
     upwinded: Drains
     """The drains as a smoother can take them."""
+    summable: Coefficients
+    """The nodal ones as a coarser level should add them up, with no wall's penalty."""
 
     @property
     def conductance(self) -> Singles:
@@ -73,7 +80,8 @@ class BlockSystem(NamedTuple):
     @property
     def replaced(self) -> Indices:
         """The rows of `entries` that say sum(x) = 0."""
-        return self.unknowns * np.arange(len(self.exact.amounts)) + self._plentiful()
+        rows = self.unknowns * np.arange(len(self.exact.amounts)) + self._plentiful()
+        return rows[: None if self.mixed else 0]
 
     def flattened(self, parts: Iterable[Floats]) -> Floats:
         """A vector's two parts, in the order of `entries`."""
@@ -90,19 +98,25 @@ class BlockSystem(NamedTuple):
         """In local numbers, with each node's x and then its y. Ghost rows are partial."""
         count = len(self.size)
         x, y = slice(count), slice(count, None)
-        amounts, storage, curvature, conductance, drains = self.exact
+        amounts, storage, curvature, leak, conductance, drains = self.exact
         owned = len(amounts)
 
         def by_rows(matrices: Singles) -> Floats:
             return np.swapaxes(matrices[..., :count], -1, -2)
 
+        def whole(diagonals: Singles) -> Floats:
+            return diagonals[:, :count, None] * np.eye(count)
+
         # What each end's outflow and pull owe to that end. The other end's rows have the negative.
         ends = np.zeros((len(self.edges), 2, 2 * count, 2 * count))
-        ends[:, :, x, x] = by_rows(np.where(drains.matter[:, None, None, None], drains.values, 0.0))
-        ends[:, :, x, y] = by_rows(conductance)[:, None]
+        if drains.matter.any():
+            ends[drains.matter, :, x, x] = by_rows(drains.values[drains.matter])
+        ends[:, :, x, y] = (by_rows if self.mixed else whole)(conductance)[:, None]
         ends[:, :, y, x] = -self.weights[:, None, None, None] * by_rows(self.kappa)
         own = np.zeros((len(self.mass), 2 * count, 2 * count))
         own[:owned, x, x] = by_rows(storage)
+        if len(leak):
+            own[:owned, x, y] = whole(leak)
         own[:owned, y, x] = -by_rows(curvature)
         own[:, y, y] = self.mass[:, None, None] * np.eye(count)
         np.add.at(own, self.edges, ends)
@@ -111,10 +125,11 @@ class BlockSystem(NamedTuple):
         rows = np.concatenate([nodes, self.edges[:, ::-1].ravel()])
         columns = np.concatenate([nodes, self.edges.ravel()])
         blocks = np.concatenate([own, -ends.reshape(-1, *own.shape[1:])])
-        mine = np.flatnonzero(rows < owned)
-        plentiful = self._plentiful()
-        blocks[mine, plentiful[rows[mine]]] = 0.0
-        blocks[nodes[:owned], plentiful, x] = 1.0
+        if self.mixed:
+            mine = np.flatnonzero(rows < owned)
+            plentiful = self._plentiful()
+            blocks[mine, plentiful[rows[mine]]] = 0.0
+            blocks[nodes[:owned], plentiful, : self.mixed] = 1.0
         within = np.indices(own.shape[1:])
         rows = 2 * count * rows[:, None, None] + within[0]
         columns = 2 * count * columns[:, None, None] + within[1]
@@ -142,7 +157,7 @@ def _product(
     for e in range(len(edges)):
         i, j = edges[e, 0], edges[e, 1]
         x_i, x_j = vector(size, x, i), vector(size, x, j)
-        flux = times(size, given.conductance, e, vector(size, y, i) - vector(size, y, j))
+        flux = block_times(size, given.conductance, e, vector(size, y, i) - vector(size, y, j))
         if drains.matter[e]:
             flux += times(size, drains.values, 2 * e, x_i) - times(
                 size, drains.values, 2 * e + 1, x_j
@@ -152,6 +167,8 @@ def _product(
         bend = weights[e] * (x_i - x_j)
         add(size, second, i, bend)
         add(size, second, j, -bend)
+    for i in range(len(given.leak)):
+        add(size, first, i, vector(size, given.leak, i) * vector(size, y, i))
     for i in range(len(given.amounts)):
         own = vector(size, x, i)
         add(size, first, i, times(size, given.storage, i, own))

@@ -10,7 +10,7 @@ import numpy as np
 
 from cahnhilliard_fx.schemes.coupled.diagnostics import integrals
 from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
-from cahnhilliard_fx.schemes.coupled.trades import MOST_TRADED, Trades
+from cahnhilliard_fx.schemes.coupled.trades import MOST_TRADED, Trades, bids_for
 from cahnhilliard_fx.solvers.step import Solution
 from cahnhilliard_fx.stepping.aids import MOST_PASSES
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
@@ -61,17 +61,21 @@ class PairLimiter:
         over = np.zeros_like(phase)
         is_over = np.zeros(graph.size, bool)
         mass = graph.mass[: graph.owned]
-        squares = _find_overshoots(self._equations.size, mass, phase, change, over, is_over)
+        equations = self._equations
+        squares = _find_overshoots(
+            equations.size, equations.is_mixed, mass, phase, change, over, is_over
+        )
         return over, is_over, math.sqrt(reduce(graph.comm, [squares])[0] / graph.volume)
 
     def _transfers(self, stage: Solution, duration: float) -> tuple[Singles, Floats | None]:
         """The blocks that turn a drop in nu into masses, in the units of the linear system, and the
         changes that the reactions make."""
         equations = self._equations
-        blocks = equations.blocks(equations.units.nu)
+        blocks = equations.blocks()
         equations.outflow(stage.phase, stage.nu, duration / equations.units.mass, blocks)
-        reactions = equations.mixture.reactions
-        return blocks.conductance, duration * reactions.rates(stage.phase) if reactions else None
+        reactions = equations.equation.reactions
+        supply = duration * equations.is_mixed * reactions.rates(stage.phase) if reactions else None
+        return blocks.conductance, supply
 
     def _cut(
         self,
@@ -86,7 +90,8 @@ class PairLimiter:
         equations = self._equations
         graph = self._graph
         masses = equations.units.masses
-        given = (equations.size, equations.edges, conductance, nu, 1.0 / equations.units.nu, masses)
+        per_unit = 1.0 / equations.units.nu[0]
+        given = (equations.size, equations.edges, conductance, nu, per_unit, masses)
         outflow = np.zeros_like(over)
         _add_outflows(*given, is_over, outflow)
         nodes = np.flatnonzero(is_over)
@@ -110,11 +115,13 @@ class PairLimiter:
         has no solution within them, so those nodes stop short and the rest make up the masses."""
         equations = self._equations
         count = equations.count
-        base = np.maximum(phase + change, 0.0)
-        base /= (base @ np.ones(equations.width))[:, None]
+        base = phase + change
+        fractions = base[:, : equations.mixed]
+        np.maximum(fractions, 0.0, out=fractions)
+        fractions /= (base @ equations.is_mixed)[:, None]
         owed = integrals(equations, phase + change - base)[:count]
         capacities = reduce(self._graph.comm, self._trades.capacities(base).ravel().tolist())
-        bids, _ = self._trades.bids(np.reshape(capacities, (count, count)), owed)
+        bids, _ = bids_for(np.reshape(capacities, (count, count)), owed)
         if np.ptp(bids) < MOST_TRADED:
             self._trades.make(base, bids)
             np.subtract(base, phase, out=change)
@@ -122,12 +129,19 @@ class PairLimiter:
 
 @vectorised
 def _find_overshoots(
-    size: Size, mass: Floats, phase: Floats, change: Floats, over: Floats, is_over: np.ndarray
+    size: Size,
+    is_mixed: Floats,
+    mass: Floats,
+    phase: Floats,
+    change: Floats,
+    over: Floats,
+    is_over: np.ndarray,
 ) -> float:
     """Returns the integral of the square of each node's worst."""
     squares = 0.0
     for i in range(len(mass)):
         past = larger(-vector(size, phase, i) - vector(size, change, i), 0.0)
+        past *= vector(size, is_mixed, 0)
         worst = greatest(size, past)
         if worst > 0.0:
             put(size, over, i, past)

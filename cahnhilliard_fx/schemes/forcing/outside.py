@@ -1,0 +1,58 @@
+"""What acts on one field from outside: its walls, and the terms of its equation."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from cahnhilliard_fx.schemes.forcing.terms.term import (
+    Drains,
+    Rates,
+    Start,
+    Surroundings,
+    Term,
+    total,
+)
+from cahnhilliard_fx.support.arrays import Floats, Indices
+
+
+class Outside:
+    """Its `terms` are those of the `kinds` that act. The sums over them are None if none does."""
+
+    def __init__(self, around: Surroundings, kinds: Iterable[type[Term]]) -> None:
+        self.walls = around.walls
+        self.held = around.held
+        self.terms = [kind(around) for kind in kinds if kind.acts(around)]
+
+    def begin(self, start: Start | None) -> None:
+        """As for a Term. Collective."""
+        if self.terms and start:
+            self.held.begin(start.base)
+        for term in self.terms:
+            term.begin(start)
+
+    def update(self) -> None:
+        """The time, the user's fields or the flow have changed. Collective."""
+        self.held.update()
+        for term in self.terms:
+            term.update()
+
+    def supply(self, phase: Floats) -> Rates | None:
+        return total(term.supply(phase) for term in self.terms) if self.terms else None
+
+    def gains(self, phase: Floats) -> Rates | None:
+        return total(term.gains(phase) for term in self.terms) if self.terms else None
+
+    def turnover(self, phase: Floats) -> Floats | float:
+        return sum(term.turnover(phase) for term in self.terms)
+
+    def fluxes(self, phase: Floats) -> Floats | float:
+        each = (term.fluxes(phase) for term in self.terms)
+        return sum(fluxes for fluxes in each if fluxes is not None)
+
+    def drains(self, phase: Floats) -> list[Drains]:
+        each = (term.drains(phase) for term in self.terms)
+        return [drains for drains in each if drains is not None]
+
+    def openings(self) -> Indices:
+        each = (term.openings() for term in self.terms)
+        return np.unique(np.concatenate([np.empty(0, dtype=np.int64), *each]))

@@ -1,0 +1,58 @@
+"""The limiter of several fields: a mixture's, and one field's for each lone field with a bound."""
+
+import numpy as np
+
+from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
+from cahnhilliard_fx.schemes.coupled.transport import VaryingDiffusion
+from cahnhilliard_fx.solvers.step import Solution
+from cahnhilliard_fx.stepping.coupled.pairs import PairLimiter
+from cahnhilliard_fx.stepping.single.limiter import Limiter
+from cahnhilliard_fx.support.arrays import Floats
+
+
+class CoupledLimiter:
+    def __init__(self, equations: CoupledEquations) -> None:
+        equation = equations.equation
+        self._count = equations.count
+        self._pairs = PairLimiter(equations) if equation.degenerate else None
+        self._diffusing = {
+            each.column: _LoneLimiter(equations, each)
+            for each in equations.transport.varying
+            if any(each.forcing.field.immobile)
+        }
+        self._relaxing = [field for field in equation.lone if not field.conserved]
+
+    def limit(self, stage: Solution, change: Floats, duration: float, enough: float) -> Floats:
+        withheld = np.zeros(self._count)
+        if self._pairs:
+            withheld += self._pairs.limit(stage, change, duration, enough)
+        for k, limiter in self._diffusing.items():
+            own = change[:, k].copy()
+            withheld[k] = limiter.limit(stage, own, duration, enough)
+            change[:, k] = own
+        for field in self._relaxing:  # with no mass to keep, each node just stops short
+            s = stage.phase[:, field.column]
+            low, high = np.where(field.immobile, (0.0, 1.0), (-np.inf, np.inf))
+            change[:, field.column] = change[:, field.column].clip(low - s, high - s)
+        return withheld
+
+
+class _LoneLimiter(Limiter):
+    def __init__(self, equations: CoupledEquations, diffusion: VaryingDiffusion) -> None:
+        forcing = diffusion.forcing
+        super().__init__(equations.graph, forcing, forcing.field.immobile, slack=0.0)
+        self._equations = equations
+        self._diffusion = diffusion
+        self._is_supplied |= equations.equation.reactions is not None
+
+    def _phase(self, stage: Solution) -> Floats:
+        return self._diffusion.forcing.pairs(stage.phase)
+
+    def _diffusive_fluxes(self, stage: Solution) -> Floats:
+        return self._diffusion.fluxes(stage.phase, stage.nu)
+
+    def _supply(self, stage: Solution) -> Floats:
+        supply = super()._supply(stage)
+        if (sources := self._equations.sources(stage.phase)) is not None:
+            return supply + self._graph.mass[: len(sources)] * sources[:, self._diffusion.column]
+        return supply

@@ -1,0 +1,74 @@
+"""Formulas with their effect on s, of the kinds that every problem has."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.physics.formulas import tree
+from cahnhilliard_fx.physics.formulas.formula import Formula
+from cahnhilliard_fx.physics.formulas.tree import Node
+from cahnhilliard_fx.physics.inputs import Inputs
+from cahnhilliard_fx.schemes.forcing.walls import Wall
+from cahnhilliard_fx.stepping.drives.drive import Drive, Site
+from cahnhilliard_fx.support.ranks.parallel import reduce
+
+
+class Term(NamedTuple):
+    key: str
+    root: Node
+    effect: float
+    """About what a unit of the formula does to s, or if it `is_rate`, to ds/dt."""
+    is_rate: bool
+    site: Site
+
+
+def timed_drives(terms: Iterable[Term], inputs: Inputs, fields: Sequence[Node]) -> list[Drive]:
+    """For the terms that use t."""
+    return [
+        Drive(key, root * tree.number(effect), inputs.values, site, is_rate, fields)
+        for key, root, effect, is_rate, site in terms
+        if "t" in tree.names(root)
+    ]
+
+
+def whole_mesh(graph: Graph, margins: np.ndarray) -> Site:
+    """`margins` says how near each field may come to each of its ends."""
+    weights = graph.mass[: graph.owned] / graph.volume
+    limits = [(low, 1.0 - high) for low, high in margins.reshape(-1, 2).tolist()]
+    return Site(np.arange(graph.owned), weights, limits)
+
+
+def cell_size(graph: Graph) -> float:
+    return float((graph.volume / graph.halo.total) ** (1.0 / graph.space.mesh.topology.dim))
+
+
+def of_flow(graph: Graph, formulas: Mapping[str, Formula]) -> Iterator[Term]:
+    """`formulas` are the model's."""
+    for formula in formulas.values():
+        if formula.key.startswith("model.velocity"):
+            site = whole_mesh(graph, np.empty(0))
+            yield Term(formula.key, formula.root, 1.0 / cell_size(graph), True, site)
+
+
+def on_walls(graph: Graph, walls: Sequence[Wall], span: float, stiffness: float) -> Iterator[Term]:
+    """`stiffness` is about how much nu changes with s, in the longest wave. Collective."""
+    for wall in walls:
+        timed = {key: f for key, f in wall.condition.formulas.items() if "t" in f.names}
+        if not timed:
+            continue
+        owned = wall.nodes < graph.owned
+        area = reduce(graph.comm, [wall.areas[owned].sum()])[0]
+        if not area:
+            continue
+        site = Site(wall.nodes[owned], wall.areas[owned] / area)
+        effects = {
+            "flux": area / (graph.volume * span),
+            "phi": 1.0 / span,
+            "mu": span / stiffness,
+            "contact_angle": math.radians(1.0),
+        }
+        for key, formula in timed.items():
+            yield Term(formula.key, formula.root, effects[key], key == "flux", site)
