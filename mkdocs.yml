@@ -44,6 +44,7 @@ nav:
   - Your own problem:
       - formulas.md
       - mixtures.md
+      - fields.md
       - walls.md
       - flows.md
       - steps.md

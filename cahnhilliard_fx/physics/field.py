@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from cahnhilliard_fx.physics.coupled.lone import Statement
-from cahnhilliard_fx.physics.coupled.names import checked_names
+from cahnhilliard_fx.physics.coupled.names import MOST_FIELDS, checked_names
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.formulas.tree import ZERO
 from cahnhilliard_fx.physics.mobility import NAMED
@@ -76,6 +76,10 @@ def named_fields(given: object, components: Sequence[str], taken: Collection[str
             hidden = "a component" if name in components else "a built-in name"
             raise InputError(f"field holds {name!r}, which hides {hidden}: rename it.")
     names = checked_names("field", [*components, *given], taken)[len(components) :]
+    if len(names) + (len(components) or 1) > MOST_FIELDS:
+        raise InputError(
+            f"there may be {MOST_FIELDS} fields at most, with phi or the components: remove some."
+        )
     return dict(zip(names, given.values(), strict=True))
 
 

@@ -12,8 +12,9 @@ from cahnhilliard_fx.schemes.coupled.forms import MixtureForms
 from cahnhilliard_fx.solvers.coupled.residual import CoupledResidual
 from cahnhilliard_fx.solvers.newton.parts import Allowance, Derivatives, Iterate
 from cahnhilliard_fx.solvers.step import Step
-from cahnhilliard_fx.stepping.coupled.dispersion import dispersion
+from cahnhilliard_fx.stepping.coupled.dispersion import Dispersions
 from cahnhilliard_fx.support.compiling.jit import compile_form
+from cahnhilliard_fx.support.compiling.vectors import padded
 from cahnhilliard_fx.support.work import work
 from demos.mixtures import CHI, KAPPA, MOBILITIES
 
@@ -44,8 +45,8 @@ class Rough:
         self.equations = self.problem.equations
         self.generator = np.random.default_rng(1)
         nodes = self.problem.graph.size
-        base, self.phase = self.equations.padded(self.generator.dirichlet([2, 2, 2], (2, nodes)))
-        self.nu = self.equations.padded(self.generator.uniform(-1, 1, (nodes, 3)))
+        base, self.phase = padded(self.generator.dirichlet([2, 2, 2], (2, nodes)))
+        self.nu = padded(self.generator.uniform(-1, 1, (nodes, 3)))
         self.step = Step(base, dt, dt, split)
 
     def residual(self, dx=0.0, dy=0.0):
@@ -67,10 +68,13 @@ def test_the_residual_is_that_of_the_forms(kind, model):
     units = at.equations.units
     lack, lag = at.residual().right_side
     for a in range(3):
-        both = [forms.balance(a, DT), forms.chemical_potential(a, at.equations.split)]
+        both = [forms.balance(a, DT), forms.chemical_potential(a, at.equations.splits(DT)[a])]
         forms.load(at.phase, at.step.base, at.nu)
         first, second = (fem.assemble_vector(compile_form(f, at.problem.mesh.comm)) for f in both)
-        for expected, found in ((first.array, -lack[:, a]), (second.array, units.nu * lag[:, a])):
+        for expected, found in (
+            (first.array, -lack[:, a]),
+            (second.array, units.nu[a] * lag[:, a]),
+        ):
             assert np.abs(units.mass * found - expected).max() < 1e-11 * np.abs(expected).max()
 
 
@@ -86,7 +90,7 @@ def test_the_residual_is_that_of_the_forms(kind, model):
 )
 def test_the_jacobian_is_the_residuals_derivative(kind, model, limit, split):
     at = Rough(kind, model, split=split)
-    direction = at.equations.padded(at.generator.normal(size=(2, len(at.phase), 3)))
+    direction = padded(at.generator.normal(size=(2, len(at.phase), 3)))
     ahead, behind = (at.residual(*(step * direction)).right_side for step in (1e-7, -1e-7))
     system = at.corrector.linearised(at.residual(), Derivatives.EXACT).system
     product = system.times_fields(at.problem.graph.halo, direction)
@@ -118,9 +122,11 @@ def test_the_linear_solver_agrees_with_scipy(kind):
 
 def test_each_nodes_fastest_long_wave_is_an_eigenvalue():
     at = Rough("right", "flory-huggins")
-    mixture = at.problem.mixture
+    mixture = at.problem.equation
     points = at.phase[:, :3]
     hessians = CHI + np.eye(3) / points[:, None]
     least = np.linalg.eigvals(mixture.onsager(points) @ hessians).real.min(axis=1)
     assert (least < -1e-3).sum() > 10
-    np.testing.assert_allclose(dispersion(mixture, at.phase).second, least, atol=1e-7)
+    np.testing.assert_allclose(
+        Dispersions(at.equations).of_conserved(at.phase).second, least, atol=1e-7
+    )

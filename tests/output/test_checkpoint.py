@@ -125,7 +125,7 @@ def test_resuming_something_else_is_refused(case, tmp_path, setting, words):
         (lambda data: data[:40], "damaged"),
         (lambda data: data[:-20] + bytes([data[-20] ^ 1]) + data[-19:], "damaged"),
         (lambda data: data.replace(b'"step": 20', b'"step": 21'), "damaged"),
-        (lambda data: data.replace(b'"format": 4', b'"format": 9'), "upgrade"),
+        (lambda data: data.replace(b'"format": 5', b'"format": 9'), "upgrade"),
     ],
 )
 def test_a_damaged_checkpoint_is_refused(case, tmp_path, damage, word):

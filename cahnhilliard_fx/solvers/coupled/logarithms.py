@@ -8,7 +8,7 @@ from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.vectors import padded
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
-_TINY = 1e-300
+_TINY = 1e-200
 """In place of a curvature of 0, so that a lag over it is still finite."""
 
 
