@@ -1,5 +1,7 @@
 """Running the shipped case files from Python, and saving pictures of their fields."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pyvista
@@ -20,6 +22,15 @@ def run(name: str, output: Path, *settings: str) -> Results:
 
     case = Case(Path(__file__).with_name(f"{name}.toml"), settings, output)
     case.simulation(overwrite=True).run(case.end, progress=False)
+    return ch.load_results(output)
+
+
+def run_on_two_ranks(name: str, output: Path, *settings: str) -> Results:
+    launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", "2", sys.executable]
+    case = Path(__file__).with_name(f"{name}.toml")
+    words = ["run", str(case), "--output", str(output), "--overwrite"]
+    words += [word for setting in settings for word in ("--set", setting)]
+    subprocess.run([*launcher, "-m", "cahnhilliard_fx", *words], check=True)
     return ch.load_results(output)
 
 

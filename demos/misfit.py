@@ -1,17 +1,14 @@
-"""A misfitting precipitate: PFHub's benchmark 4a, in nm and aJ, and a check against Eshelby.
+"""A misfitting precipitate: PFHub's benchmark 4a, in nm and aJ.
 
-The model is that of Jokisaari and others, Comput. Mater. Sci. (2018), arXiv:1910.14111. The
+The model is that of Jokisaari and others, Comput. Mater. Sci. (2018). The
 lattice swells by MISFIT h(phi). The elasticity is plain DOLFINx, and acts on phi through a
 Function in the potential. The two take turns to lower the total energy, until both are at rest.
 The end does not depend on the number of turns, but the pace of the way there does.
 
-    python -m demos.misfit
+`python -m demos.eshelby` runs it, and checks it.
 """
 
 import warnings
-from pathlib import Path
-
-from mpi4py import MPI
 
 import numpy as np
 import ufl
@@ -23,7 +20,6 @@ from ufl import dx, grad, inner, sym, tr
 from ufl.core.expr import Expr
 
 import cahnhilliard_fx as ch
-from demos.common import command_line, new_figure, write_table
 
 WELL = 0.1 * Polynomial([
     0, 0, 8.072789087, -81.24549382, 408.0297321, -1244.129167,
@@ -38,9 +34,6 @@ END, TURNS = 1e7, 40  # well past the time of rest; more turns give the same end
 STEP_TOLERANCE = 1e-2  # loose, as only the end matters
 SOLVER = ch.Solver(tolerance=1e-9)  # the default leaves the radius wandering in its fifth digit
 LUMPED = dx(scheme="vertex", degree=1)  # the rule by which the scheme integrates
-# From Shubhajit Mondal's uploads. The lengths are of 4e, which ends in the same shape as 4a.
-UPLOAD = {"total": 13.013, "elastic": 4.392, "gradient": 3.598}
-UPLOAD |= {"a10": 23.65, "a01": 23.65, "ad": 24.33}
 
 type Columns = dict[str, np.ndarray]
 
@@ -147,75 +140,3 @@ def relax(c44: float, spacing: float, turns: int = TURNS) -> tuple[Columns, Colu
         owned = sample.x.array[: space.dofmap.index_map.size_local]
         fields[name] = np.concatenate(mesh.comm.allgather(owned))
     return history, fields
-
-
-def reach(fields: Columns, angle: float) -> float:
-    """From the centre to phi = 1/2, along a line of nodes."""
-    x, y, phi = fields["x"], fields["y"], fields["phi"]
-    ray = np.flatnonzero(np.isclose(x * np.sin(angle), y * np.cos(angle)))
-    ray = ray[phi[ray].argsort()]
-    return np.interp(0.5, phi[ray], np.hypot(x, y)[ray])
-
-
-def eshelby(history: Columns, fields: Columns) -> dict[str, tuple[float, float]]:
-    """Pairs of found and true. The free edges add a tension, which is taken to be uniform."""
-    b, area = layer_stiffness(ISOTROPIC), history["area"][-1]
-    radius, fraction = np.sqrt(area / np.pi), area / (2 * HALF_BOX) ** 2
-    pressure = b / (2 * MISFIT)
-    x, y, xx, yy = (fields[name] for name in ("x", "y", "xx", "yy"))
-    inside = np.hypot(x, y) < radius / 2
-    outside = np.isclose(y, 0) & (x > 1.2 * radius) & (x < 3 * radius)  # clear of both edges
-    # Where 0 < h < 1 less is stored than in a sharp circle, and that lowers the tension.
-    s = np.linspace(0, 1, 1001)
-    excess = np.maximum(WELL(s) - b / 2 * H(s) * (1 - H(s)), 0)
-    tension = np.trapezoid(np.sqrt(2 * KAPPA * excess), s)
-    shear = (yy - xx) / 2 * (x / radius) ** 2
-    energy = b / 2 * (history["h squared"][-1] - fraction * area)
-    return {
-        "stress inside": (xx[inside].mean(), -pressure * (1 - fraction)),
-        "shear outside, times (r/R)^2": (shear[outside].mean(), pressure),
-        "elastic energy": (history["elastic"][-1], energy),
-        "shift of mu": (fields["mu"].mean() - tension / radius, b / 2 * (1 - 2 * fraction)),
-    }
-
-
-def picture(path: Path, cubic: Columns, isotropic: Columns) -> None:
-    figure = new_figure(7.5, 3.2)
-    shape, line = figure.subplots(1, 2)
-    x, y = cubic["x"], cubic["y"]
-    for side in ((x, y), (-x, y), (x, -y), (-x, -y)):
-        bands = shape.tricontourf(*side, cubic["xx"], np.linspace(-0.6, 0.6, 24), cmap="RdBu_r")
-        shape.tricontour(*side, cubic["phi"], [0.5], colors="k")
-    figure.colorbar(bands, label=r"$\sigma_{xx}$, GPa", ticks=[-0.5, 0, 0.5])
-    shape.set(aspect=1, xlim=(-60, 60), ylim=(-60, 60), xlabel="nm", title="PFHub 4a at rest")
-    axis, radius = np.isclose(isotropic["y"], 0), reach(isotropic, 0)
-    r, pressure = np.linspace(0.1, 100, 1000), layer_stiffness(ISOTROPIC) / (2 * MISFIT)
-    for name, label, sign in (("xx", "radial", -1), ("yy", "hoop", 1)):
-        line.plot(r, pressure * np.where(r < radius, -1, sign * (radius / r) ** 2), "k", lw=0.8)
-        line.plot(isotropic["x"][axis], isotropic[name][axis], ".", ms=4, label=label)
-    line.set(xlim=(0, 100), xlabel="$r$, nm", ylabel="stress, GPa")
-    line.set_title("Isotropic; lines: Eshelby")
-    line.legend()
-    figure.savefig(path)
-
-
-def main(folder: Path, quick: bool = False) -> dict[str, tuple[float, float]]:
-    spacing = 0.75 if quick else 0.25  # the interface's width parameter is 0.5
-    round_history, round_fields = relax(ISOTROPIC, spacing)
-    history, fields = relax(CUBIC, spacing)
-    found = {name: column[-1] for name, column in history.items()}
-    found |= {"a10": reach(fields, 0), "a01": reach(fields, np.pi / 2)}
-    found["ad"] = reach(fields, np.pi / 4)  # the diagonal, since a10 = a01
-    pairs = {f"Eshelby: {name}": x for name, x in eshelby(round_history, round_fields).items()}
-    pairs |= {f"4a: {name}": (found[name], true) for name, true in UPLOAD.items()}
-    if MPI.COMM_WORLD.rank == 0:
-        rows = [(k, f"{x:.5g}", f"{y:.5g}", f"{x / y - 1:+.2%}") for k, (x, y) in pairs.items()]
-        rows.append(("4a: area", f"{found['area']:.5g}", "", ""))
-        rows.append(("4a: largest rise", f"{np.diff(history['total']).max():.0e}", "", ""))
-        write_table(folder / "misfit.md", ["", "here", "reference", "difference"], rows)
-        picture(folder / "misfit.png", fields, round_fields)
-    return pairs
-
-
-if __name__ == "__main__":
-    command_line(main)

@@ -1,7 +1,5 @@
 """PFHub benchmark 1 (NIST and CHiMaD), from its four case files, beside the published codes."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import meshio
@@ -9,7 +7,7 @@ import numpy as np
 import pyvista
 
 import cahnhilliard_fx as ch
-from demos.cases import portrait, run
+from demos.cases import portrait, run, run_on_two_ranks
 from demos.common import command_line, new_figure, write_table
 
 TIMES = (20, 100, 200, 500, 1000)
@@ -23,14 +21,6 @@ MEDIANS = {
 }
 # For d, the energy at each time in Ian Greenquist's MOOSE upload.
 SPHERE = {20: 534.0, 100: 394.5, 200: 342.7, 500: 258.2, 1000: 212.5, 10_000: 91.9}
-
-
-def solve(folder: Path, part: str, end: float) -> Path:
-    case, output = Path(__file__).with_name(f"pfhub_1{part}.toml"), folder / f"pfhub_1{part}"
-    launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", "2", sys.executable]
-    words = ["run", str(case), "--output", str(output), "--overwrite", "--set", f"time.end={end}"]
-    subprocess.run([*launcher, "-m", "cahnhilliard_fx", *words], check=True)
-    return output
 
 
 def refined_sphere(path: Path, halvings: int) -> Path:
@@ -72,7 +62,8 @@ def main(folder: Path, quick: bool = False) -> dict[str, np.ndarray]:
     """Returns each part's relative distances from the median."""
     figure, rows, misses = new_figure(11, 6.5), [], {}
     for (above, below), part in zip(figure.subplots(2, 3).T, "c" if quick else "abc", strict=False):
-        results = ch.load_results(solve(folder, part, 1000 if quick else 10_000))
+        name = f"pfhub_1{part}"
+        results = run_on_two_ranks(name, folder / name, f"time.end={1000 if quick else 10_000}")
         time, energy = results.history["time"], results.history["energy"]
         ours = np.interp(TIMES, time, energy)
         misses[part] = ours / MEDIANS[part] - 1

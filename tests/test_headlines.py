@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from driving import ROOT, run_case
 
-import cahnhilliard_fx as ch
 from benchmarks import accuracy, long_runs
 from benchmarks.box import Box
 from benchmarks.codes import END, Job
 from benchmarks.worker import measure
 from demos import example1, pfhub
+from demos.cases import run_on_two_ranks
 
 pytestmark = pytest.mark.slow
 
@@ -57,7 +57,7 @@ def test_the_papers_tables(name, eta, epsilon, printed):
 
 @pytest.mark.parametrize(("part", "within"), [("a", 0.045), ("b", 0.0075)])
 def test_pfhub_is_near_the_published_median(tmp_path, part, within):
-    history = ch.load_results(pfhub.solve(tmp_path, part, 1000)).history
+    history = run_on_two_ranks(f"pfhub_1{part}", tmp_path, "time.end=1000").history
     energies = np.interp(pfhub.TIMES, history["time"], history["energy"])
     assert energies == pytest.approx(pfhub.MEDIANS[part], rel=within)
 

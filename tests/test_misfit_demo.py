@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from demos import misfit
+from demos import eshelby, misfit
 
 pytestmark = pytest.mark.slow
 
@@ -13,7 +13,7 @@ ROUND_OFF = 1e-9  # in an energy of about 12
 
 def test_a_circle_in_an_isotropic_solid_is_eshelbys():
     history, fields = misfit.relax(misfit.ISOTROPIC, SPACING)
-    pairs = misfit.eshelby(history, fields)
+    pairs = eshelby.beside_eshelby(history, fields)
     for name, (found, true) in pairs.items():
         assert found == pytest.approx(true, rel=0.015), name
     # 2 G (lambda + G) / (lambda + 2 G) times the misfit, less 1% for the free edges.
@@ -31,8 +31,8 @@ def test_the_lag_neither_raises_the_energy_nor_changes_the_end():
 
 
 def test_the_benchmark_on_a_coarse_mesh(tmp_path):
-    pairs = misfit.main(tmp_path, quick=True)
-    for name in misfit.UPLOAD:
+    pairs = eshelby.main(tmp_path, quick=True)
+    for name in eshelby.UPLOAD:
         found, true = pairs[f"4a: {name}"]
         assert found == pytest.approx(true, rel=0.03), name
     # The corners are what the cubic stiffness adds: the upload's ratio is 1.029.

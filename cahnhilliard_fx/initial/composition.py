@@ -28,7 +28,8 @@ def about(name: str) -> Iterator[None]:
         if name == "phi":
             raise
         message = str(error).replace("initial.", f"initial.{name}.")
-        is_named = f"initial.{name}." in message
+        message = message.replace("the initial condition", f"initial.{name}")
+        is_named = f"initial.{name}" in message
         raise InputError(message if is_named else f"initial.{name}: {message}") from None
 
 

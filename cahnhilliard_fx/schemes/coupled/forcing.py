@@ -30,7 +30,12 @@ class LoneForcing(Outside):
     of second order is open: it takes the place of the equation for s."""
 
     def __init__(
-        self, graph: Graph, field: LoneField, walls: Sequence[Wall], flow: Flow | None
+        self,
+        graph: Graph,
+        field: LoneField,
+        walls: Sequence[Wall],
+        flow: Flow | None,
+        has_source: bool,
     ) -> None:
         self.field = field
         self.column = field.column
@@ -38,6 +43,7 @@ class LoneForcing(Outside):
         held = HeldNodes(graph, field, walls, None if self.is_open else flow)
         kinds = (kind for kind in KINDS if not (self.is_open and kind is Upkeep))
         super().__init__(Surroundings(graph, field, walls, held, flow), kinds)
+        self.is_supplied |= has_source
         self.has_reservoir = field.conserved and (
             bool(held) if self.is_open else held.has_reservoir
         )
@@ -78,10 +84,13 @@ class CoupledForcing(Driving):
             walls = {name: locate(each, facets, graph) for name, each in conditions.items()}
             if velocity is not None:
                 flow = Flow(velocity, rules, facets, walls["phi"], equation.inputs)
-        self.lone = [LoneForcing(graph, field, walls[field.name], flow) for field in equation.lone]
+        has_source = equation.reactions is not None
+        self.lone = [
+            LoneForcing(graph, field, walls[field.name], flow, has_source)
+            for field in equation.lone
+        ]
         self.held = [each for each in self.lone if each.held]
         self.supplied = [each for each in self.lone if each.terms]
-        has_source = equation.reactions is not None
         has_reservoir = any(each.has_reservoir for each in self.lone)
         super().__init__(feed, flow, has_source or has_reservoir or bool(self.supplied), has_source)
 
@@ -104,7 +113,7 @@ class CoupledForcing(Driving):
             rates[each.held.sealed, ..., each.column] = 0.0
 
     def _begin(self, start: Start | None) -> None:
-        for each in self.supplied:
+        for each in (each for each in self.lone if each.terms or each.held):
             if start is None:
                 each.begin(None)
                 continue

@@ -22,10 +22,12 @@ class Outside:
         self.walls = around.walls
         self.held = around.held
         self.terms = [kind(around) for kind in kinds if kind.acts(around)]
+        self.is_supplied = bool(self.terms)
+        """Whether anything but diffusion may change a node."""
 
     def begin(self, start: Start | None) -> None:
         """As for a Term. Collective."""
-        if self.terms and start:
+        if self.is_supplied and start:
             self.held.begin(start.base)
         for term in self.terms:
             term.begin(start)

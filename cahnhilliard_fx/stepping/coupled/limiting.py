@@ -43,7 +43,6 @@ class _LoneLimiter(Limiter):
         super().__init__(equations.graph, forcing, forcing.field.immobile, slack=0.0)
         self._equations = equations
         self._diffusion = diffusion
-        self._is_supplied |= equations.equation.reactions is not None
 
     def _phase(self, stage: Solution) -> Floats:
         return self._diffusion.forcing.pairs(stage.phase)

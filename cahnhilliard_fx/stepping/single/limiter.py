@@ -48,7 +48,6 @@ class Limiter(ABC):
     def __init__(self, graph: Graph, forcing: Outside, ends: Ends, slack: float) -> None:
         self._graph = graph
         self._forcing = forcing
-        self._is_supplied = bool(forcing.terms)
         self._ends = ends
         self._slack = slack
 
@@ -71,7 +70,7 @@ class Limiter(ABC):
             self._settle(phase, change, over, counted)
         if transfers or over.rms:
             graph.update_ghosts(change)
-        return reduce(graph.comm, [withheld])[0] if transfers and self._is_supplied else 0.0
+        return reduce(graph.comm, [withheld])[0] if transfers and self._forcing.is_supplied else 0.0
 
     @abstractmethod
     def _phase(self, stage: Solution) -> Floats:
@@ -97,7 +96,7 @@ class Limiter(ABC):
         flux = self._diffusive_fluxes(stage)
         if self._forcing.terms:
             flux += self._forcing.fluxes(self._phase(stage))
-        supply = self._supply(stage) if self._is_supplied else np.zeros(0)
+        supply = self._supply(stage) if self._forcing.is_supplied else np.zeros(0)
         inverse_mass = 1.0 / self._graph.mass
         inverse_mass[self._forcing.openings()] = 0.0
         return _Transfers(duration * flux, duration * supply, inverse_mass)
