@@ -67,8 +67,9 @@ class Case:
         self.output = Output(directory, **given["output"])
         end = given["time"].pop("end")
         timing = Timing(**given["time"])
-        self.end = timing.checked_end(end)
-        model = Model(**given["model"])
+        model = Model(**self._with_paths(given["model"]))
+        bath = timing.bath(model.temperature(), model.thermal_seed)
+        self.end = timing.checked_end(end, is_noisy=bath is not None)
         fields = model.checked_fields(
             {name: _field(name, keys) for name, keys in given["field"].items()}
         )
@@ -106,6 +107,13 @@ class Case:
         if others := ", ".join(f"mesh.{key}" for key in mesh if key not in _arguments(read_mesh)):
             raise InputError(f"mesh.file gives the whole mesh: remove {others}.")
         return mesh | {"file": self._path("mesh.file", mesh["file"])}
+
+    def _with_paths(self, model: dict[str, Any]) -> dict[str, Any]:
+        parameters = model.get("parameters")
+        for name, value in parameters.items() if isinstance(parameters, dict) else ():
+            if isinstance(value, dict) and "file" in value:
+                value["file"] = self._path(f"model.parameters.{name}.file", value["file"])
+        return model
 
     def _initial(
         self, keys: dict[str, Any], model: Model, fields: Fields
@@ -299,7 +307,12 @@ def _apply(override: str, given: dict[str, dict[str, Any]]) -> None:
     elif section == "model" and key.startswith("parameters."):
         table = table.setdefault("parameters", {})
         rivals = []
-        key = _spelling(key.removeprefix("parameters."), table)
+        name, _, key = key.removeprefix("parameters.").partition(".")
+        name = _spelling(name, table)
+        if key:
+            table[name] = table[name] if isinstance(table.get(name), dict) else {}
+            table = table[name]
+        key = key or name
     else:
         _check_key(section, key)
 
@@ -315,7 +328,7 @@ def _apply(override: str, given: dict[str, dict[str, Any]]) -> None:
 def _wall_and_field(name: str, fields: Collection[str]) -> list[str]:
     """A wall's own name may hold a point."""
     wall, _, field = name.rpartition(".")
-    return [wall, field] if wall and field in fields else [name]
+    return [wall, field] if wall and field in ("phi", *fields) else [name]
 
 
 def _spelling(name: str, parameters: Any) -> str:

@@ -8,10 +8,14 @@ from matplotlib.axes import Axes
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.results.reading import Results
-from demos import spectral
 from demos.cases import run, run_on_two_ranks, save
 from demos.common import command_line, new_figure, write_table
 
+SPECTRAL = {
+    "a": {0: 9152.7, 1: 3495.0, 10: 1999.1, 20: 1267.7, 100: 967.6},
+    "b": {0: 9023.5, 1: 3498.8, 10: 2153.0, 20: 1435.8, 100: 832.0},
+}
+"""Benchmark 2's energies, as `python -m demos.spectral` finds them."""
 RADII = (4.95, 5.05)
 """1% under 8a's critical radius, and 1% over."""
 
@@ -42,7 +46,7 @@ def draw_variants(results: Results, index: int, ax: Axes) -> None:
 
 def ripening(folder: Path, part: str) -> tuple[Results, Row]:
     results = run_on_two_ranks(f"pfhub_2{part}", folder / f"pfhub_2{part}")
-    errors = ripening_errors(results, spectral.energies(part))
+    errors = ripening_errors(results, SPECTRAL[part])
     return results, (f"2{part}", ", ".join(f"{each:+.2%}" for each in errors), seconds(results))
 
 

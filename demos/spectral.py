@@ -87,3 +87,8 @@ def energies(part: str, end: float = 100, points: int = 200) -> dict[int, float]
             modes = ahead + dt * second * (rest(ahead) - now)
         found[time] = energy(modes)
     return found
+
+
+if __name__ == "__main__":
+    for each in "ab":
+        print(each, energies(each))

@@ -1,4 +1,4 @@
-"""An initial condition sampled on a regular grid that spans the mesh's bounding box.
+"""An initial condition or a parameter, sampled on a regular grid that spans the mesh's bounding box.
 
 An array or a table is indexed [z, y, x] from the lowest corner. An image lies as it is seen, its
 top row at the largest y, and runs from black at the lower well to white at the upper.
@@ -18,7 +18,7 @@ from cahnhilliard_fx.initial.table import read_table
 from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.meshes.numbering import Numbering
 from cahnhilliard_fx.support import text
-from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.ranks.parallel import warn
 
@@ -27,32 +27,26 @@ _IMAGES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".pgm", ".gif")
 
 
 class Raster:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    """Messages call the file by its `key`."""
+
+    def __init__(self, path: Path, key: str = "initial.file") -> None:
+        self._title = f"{key} {path}"
         self._suffix = path.suffix.lower()
-        self._data = text.read_bytes(path, "initial.file")
+        self._data = text.read_bytes(path, key)
         if self._suffix not in (".npy", *_TABLES, *_IMAGES):
-            raise InputError(
-                f"initial.file {path} must be a .npy, a .csv or an image such as .png."
-            )
+            raise InputError(f"{self._title} must be a .npy, a .csv or an image such as .png.")
         digest = hashlib.sha256(self._data).hexdigest()[:16]
         self.settings: dict[str, Any] = {"file": path, "digest": digest}
 
     def values(self, numbering: Numbering, scope: Scope) -> Floats:
-        from scipy.ndimage import map_coordinates  # slow to import, and rarely needed
-
-        low, high = bounding_box(numbering.mesh)
-        axes = np.flatnonzero(high - low > 1e-9 * (high - low).max())  # a sheet may stand upright
         try:
-            samples, assumed = self._read(len(axes), scope.wells)
-            samples = _fit(samples, len(axes))
+            samples, assumed = self._read(len(_axes(numbering)), scope.wells)
         except InputError as error:
-            raise InputError(f"initial.file {self._path} {error}") from None
+            raise InputError(f"{self._title} {error}") from None
+        values = sampled(self._title, samples, numbering)
         if assumed:
-            warn(numbering.comm, f"initial.file {self._path} {assumed}")
-        position = (numbering.coordinates()[axes].T - low[axes]) / (high - low)[axes]
-        index = position[:, ::-1] * (np.array(samples.shape) - 1)
-        return map_coordinates(samples, index.T, order=1, mode="nearest")
+            warn(numbering.comm, f"{self._title} {assumed}")
+        return values
 
     def _read(self, dim: int, wells: tuple[float, float]) -> tuple[Floats, str | None]:
         """The samples of phi, and what was assumed of their scale."""
@@ -69,13 +63,31 @@ class Raster:
             raise InputError("is not an array of real numbers: write it with numpy.save.") from None
 
 
-def _fit(samples: Floats, dim: int) -> Floats:
+def sampled(title: str, samples: np.ndarray, numbering: Numbering) -> Floats:
+    """At the nodes this rank owns. Collective."""
+    from scipy.ndimage import map_coordinates  # slow to import, and rarely needed
+
+    low, high = bounding_box(numbering.mesh)
+    axes = _axes(numbering)
+    samples = _fit(title, samples, len(axes))
+    position = (numbering.coordinates()[axes].T - low[axes]) / (high - low)[axes]
+    index = position[:, ::-1] * (np.array(samples.shape) - 1)
+    return map_coordinates(samples, index.T, order=1, mode="nearest")
+
+
+def _axes(numbering: Numbering) -> Indices:
+    """Those that the mesh spans. A sheet may stand upright."""
+    low, high = bounding_box(numbering.mesh)
+    return np.flatnonzero(high - low > 1e-9 * (high - low).max())
+
+
+def _fit(title: str, samples: np.ndarray, dim: int) -> Floats:
     fitted = samples if samples.ndim == dim else samples.squeeze()
     if fitted.ndim != dim or fitted.size < 2:
         raise InputError(
-            f"holds values of shape {samples.shape}, but the mesh spans {dim}D: "
-            f"give a {dim}D grid of phi alone, with no coordinates. A stack of images is 3D."
+            f"{title} holds values of shape {samples.shape}, but the mesh spans {dim}D: "
+            f"give a {dim}D grid of values alone, with no coordinates. A stack of images is 3D."
         )
-    if not np.isfinite(fitted).all():
-        raise InputError("holds NaN or infinite values: replace them.")
-    return fitted
+    if fitted.dtype.kind not in "biuf" or not np.isfinite(fitted).all():
+        raise InputError(f"{title} holds NaN or infinite values, or no real numbers: replace them.")
+    return fitted.astype(np.float64)

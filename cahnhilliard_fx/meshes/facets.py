@@ -12,6 +12,7 @@ from cahnhilliard_fx.meshes.geometry import bounding_box, exterior_facets, facet
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.meshes.groups import named_facets
 from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 SIDES = {
     "left": (0, 0),
@@ -28,10 +29,10 @@ class Facets:
     """This rank's boundary facets: their `nodes` and `corners`, each corner's share of the area,
     and their outward `normals`. The axis of an axisymmetric mesh is no boundary. Collective."""
 
-    def __init__(self, graph: Graph, axisymmetric: bool) -> None:
+    def __init__(self, graph: Graph, symmetry: Symmetry) -> None:
         self._graph = graph
         mesh = graph.space.mesh
-        self.axisymmetric = axisymmetric
+        self.symmetry = symmetry
         topology = mesh.topology
         dim = topology.dim
         topology.create_connectivity(dim - 1, dim)
@@ -43,13 +44,13 @@ class Facets:
         self._box = bounding_box(mesh)
         self._slack = 1e-7 * (self._box[1] - self._box[0])
 
-        kept = corners[:, :, 0].max(axis=1) > (self._slack[0] if axisymmetric else -np.inf)
+        kept = corners[:, :, 0].max(axis=1) > (self._slack[0] if symmetry else -np.inf)
         cells = cells[kept]
         side = side[kept]
         self.corners = corners[kept]
         self._numbers = of_cells[cells, side]
         self.nodes = graph.space.dofmap.list[cells[:, None], sides[side]]
-        self.shares = _shares(self.corners, axisymmetric)
+        self.shares = _shares(self.corners, symmetry)
         self.normals = facet_normals(self.corners, vertices[kept].mean(axis=1), dim)
 
     def named(self) -> dict[str, np.ndarray]:
@@ -83,7 +84,7 @@ class Facets:
         return total
 
 
-def _shares(corners: Floats, axisymmetric: bool) -> Floats:
+def _shares(corners: Floats, symmetry: Symmetry) -> Floats:
     count = corners.shape[1]
     if count == 1:
         areas = np.ones(len(corners))
@@ -92,7 +93,9 @@ def _shares(corners: Floats, axisymmetric: bool) -> Floats:
     else:
         areas = spans(corners[:, 1:] - corners[:, :1]) / (count - 1)
     shares = np.repeat(areas[:, None] / count, count, axis=1)
-    if axisymmetric:  # the integral of 2 pi r times the corner's hat function
+    if symmetry is Symmetry.SPHERICAL:
+        return shares * symmetry.girth(corners[:, :, 0])
+    if symmetry:  # the integral of 2 pi r times the corner's hat function
         r = corners[:, :, 0]
         shares *= 2.0 * np.pi * (r + r.sum(axis=1, keepdims=True)) / (count + 1)
     return shares

@@ -121,3 +121,20 @@ def integral(mass: Floats, values: Floats) -> float:
             part += weights[i] * given[i]
         total += part
     return total
+
+
+@kernel
+def net_outflow(edges: Edges, fluxes: Floats, nodes: int) -> Floats:
+    """Of `fluxes` from each edge's first end to its second."""
+    sums = np.zeros(nodes)
+    for start, stride, length in edges.bands:
+        given = fluxes[start:]
+        receivers = sums[stride:]
+        for i in range(length):
+            sums[i] += given[i]
+        for i in range(length):
+            receivers[i] -= given[i]
+    for e in range(np.uint64(edges.first_loose), np.uint64(len(edges.pairs))):
+        sums[edges.pairs[e, 0]] += fluxes[e]
+        sums[edges.pairs[e, 1]] -= fluxes[e]
+    return sums

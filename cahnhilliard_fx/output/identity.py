@@ -22,6 +22,8 @@ _SINCE_FORMAT_1: dict[str, Any] = {
     "model.components": None,
     "initial.distribution": "uniform",
     "model.conserved": True,
+    "model.spherical": False,
+    "model.thermal_noise": None,
     "the further fields": [],
     "[boundary]": {},
 }
@@ -32,6 +34,10 @@ def identity(settings: Settings, numbering: Numbering, samples: Iterable[float])
     facts: dict[str, Any] = {}
     for section in ("mesh", "model", "scheme"):
         facts |= _facts(section, settings[section])
+    facts["model.parameters"] = {
+        name: {"content": value["digest"]} if isinstance(value, dict) else value
+        for name, value in facts["model.parameters"].items()
+    }
     facts["the further fields"] = list(settings["field"])
     for name, keys in settings["field"].items():
         facts |= _facts(f"field.{name}", keys)

@@ -14,6 +14,8 @@ def copy_inputs(folder: Path, settings: Settings) -> Settings:
     """Returns the settings with each `file` pointing at its copy."""
     settings = deepcopy(settings)
     sections = settings | initial_sections(settings.get("initial", {}))
+    parameters = settings.get("model", {}).get("parameters", {}).items()
+    sections |= {f"parameters.{name}": each for name, each in parameters if isinstance(each, dict)}
     for name, section in sections.items():
         section.pop("digest", None)
         if "file" in section:

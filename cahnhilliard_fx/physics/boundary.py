@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from cahnhilliard_fx.physics.coupled.names import ByField
+from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.formulas.tokens import canonical
+from cahnhilliard_fx.physics.formulas.tree import Node
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.phase import Ends
+from cahnhilliard_fx.physics.reaction import MU, WallReaction
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats, Indices
@@ -32,7 +35,7 @@ class Boundary:
 
     Give a `contact_angle`, in degrees inside the phase of the upper well, or a fixed `phi`. Give
     a `flux` of phi into the domain, per area and time, or the `mu` of a reservoir. With neither of
-    a pair, the wall is neutral or closed.
+    a pair, the wall is neutral or closed. A `flux` may also use phi and mu, as a reaction's does.
 
     For a further field, `phi` is that field's value.
 
@@ -76,6 +79,7 @@ class Condition:
 
     def __init__(self, name: str, boundary: Boundary, wells: Wells, field: str = "phi") -> None:
         self.name = name
+        self._field = field
         self._section = section_of(name, field)
         self.where = boundary.where
         self._wells = wells
@@ -91,6 +95,37 @@ class Condition:
 
     def fluxes(self, inputs: Inputs, nodes: Indices) -> Floats:
         return inputs.evaluate(self.formulas["flux"], nodes) / self._wells.span
+
+    def reacts(self, inputs: Inputs) -> bool:
+        """Whether its flux depends on the state."""
+        flux = self.formulas.get("flux")
+        return flux is not None and not flux.names <= inputs.names
+
+    def state_of_flux(self, inputs: Inputs) -> Node:
+        """The flux, with MU for the field's chemical potential. A parameter keeps its name."""
+        flux = self.formulas["flux"]
+        field = self._field
+        potentials = {f"mu_{field}", *["mu"] * (field == "phi")} - inputs.names
+        if field != "phi" and (others := flux.names & {"phi", "mu"} - inputs.names):
+            raise InputError(
+                f"{flux.key} uses {min(others)}, but a wall's flux may depend only on its own "
+                f"field: write {field} and mu_{field} for that."
+            )
+        flux.check_names({field, *potentials, *inputs.names})
+        return tree.substitute(flux.root, {tree.name(name): MU for name in potentials})
+
+    def reaction(self, inputs: Inputs, epsilon: float) -> WallReaction:
+        key = self.formulas["flux"].key
+        return WallReaction(
+            key, self.state_of_flux(inputs), self._field, self._wells, inputs, epsilon
+        )
+
+    def flux_in(self, inputs: Inputs, s: Node, nu: float) -> Node:
+        """In terms of s, at one value of nu."""
+        wells = self._wells
+        value = tree.number(wells.low) + tree.number(wells.span) * s
+        state = {tree.name(self._field): value, MU: tree.number(nu / wells.span)}
+        return tree.substitute(self.state_of_flux(inputs), state)
 
     def nu(self, inputs: Inputs, nodes: Indices) -> Floats:
         return inputs.evaluate(self.formulas["mu"], nodes) * self._wells.span

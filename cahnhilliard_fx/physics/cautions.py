@@ -1,15 +1,19 @@
 """What a model may do that its author is unlikely to mean. Each gives a warning's text, or None."""
 
+import math
 from collections.abc import Iterable
 
 from cahnhilliard_fx.physics.coexistence import common_tangent
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.inputs import Axes
+from cahnhilliard_fx.physics.phase import Ends
 
 _OUTSIDE = 1e-3
 """A phase this far past a well is not there by round-off, or by a coefficient's last digit."""
 _NOTABLY_SLOWER = 2.0
+_FLUCTUATIONS = 3.0
+"""A bound that is further away than so many is seldom felt."""
 
 
 def absent_coordinates(formulas: Iterable[Formula], axes: Axes, dim: int) -> str | None:
@@ -53,4 +57,17 @@ def slowed_by_splitting(dt: float, exact: float, split: float) -> str | None:
         f"wave will grow {how}, and the pattern may seem frozen. "
         "Add the line  tolerance = 1e-2  under [time] (in Python, to Simulation) for adaptive "
         "steps."
+    )
+
+
+def strong_noise(name: str, mean: float, ends: Ends, fluctuation: float) -> str | None:
+    """Given the mean of s, and how much it fluctuates at a node."""
+    distance = min(mean if ends[0] else math.inf, 1.0 - mean if ends[1] else math.inf)
+    if not 0.0 < distance < _FLUCTUATIONS * fluctuation:
+        return None
+    return (
+        f"model.thermal_noise is so strong for cells of this size that the bounds on {name} shape "
+        f"it: a node fluctuates by about {fluctuation:.2g} of the range, and the mean is only "
+        f"{distance:.2g} from a bound. The statistics will not be those of kT. Lower it, or use "
+        "larger cells."
     )

@@ -15,6 +15,7 @@ from cahnhilliard_fx.physics.mobility import Mobility
 from cahnhilliard_fx.physics.potentials.density import Density
 from cahnhilliard_fx.physics.source import Source
 from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Equation:
     formulas: Mapping[str, Formula]
     """The model's, as they were typed, by their keys."""
     source: Source | None = None
-    axisymmetric: bool = False
+    symmetry: Symmetry = Symmetry.NONE
 
     @property
     def diffusivity(self) -> float:
@@ -49,7 +50,7 @@ class Equation:
     @property
     def potential_changes(self) -> bool:
         """Whether F depends on the time, or on a field that the user may change."""
-        return not self.density.uses <= self.inputs.axes.keys()
+        return bool(self.density.uses & self.inputs.changing)
 
     def refresh(self, comm: MPI.Comm) -> None:
         """Follow `inputs.update`. Collective.

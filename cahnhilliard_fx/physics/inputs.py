@@ -16,6 +16,7 @@ type Axes = Mapping[str, int]
 
 CARTESIAN: Axes = {"x": 0, "y": 1, "z": 2}
 CYLINDRICAL: Axes = {"x": 0, "y": 1, "r": 0, "z": 1}
+SPHERICAL: Axes = {**CARTESIAN, "r": 0}
 
 
 def axes_for(axes: Axes, formulas: Iterable[Formula]) -> Axes:
@@ -29,8 +30,8 @@ def axes_for(axes: Axes, formulas: Iterable[Formula]) -> Axes:
 class Inputs:
     """The current value of each name: a number, or an array over this rank's nodes and ghosts.
 
-    The numbers are known from the start. `varying` names the rest, which the mesh, the clock and
-    the user's Functions and Constants supply through `update`. A name in square brackets is the
+    The numbers are known from the start. `varying` names the rest, which the mesh, the clock, the
+    `patterns` and the user's Functions and Constants supply through `update`. A name in square brackets is the
     package's own, which no formula can spell.
     """
 
@@ -39,16 +40,21 @@ class Inputs:
         numbers: Mapping[str, float],
         varying: frozenset[str] = frozenset(),
         axes: Axes = CARTESIAN,
+        patterns: frozenset[str] = frozenset(),
     ) -> None:
         self.values: dict[str, float | Floats] = dict(numbers)
         self._numbers = dict(numbers)
         self.axes = axes
         self.changing = varying | {"t"}
         """The names whose values may change during a run."""
-        self.varying = self.changing.union(axes)
+        self.varying = self.changing.union(axes, patterns)
 
     def numbers(self) -> dict[str, float]:
         return dict(self._numbers)
+
+    @property
+    def names(self) -> set[str]:
+        return {*self._numbers, *self.varying}
 
     def visible(self) -> dict[str, float | Floats]:
         """The values that a user's formula may name."""
@@ -59,7 +65,7 @@ class Inputs:
 
     def evaluate(self, formula: Formula, nodes: Indices) -> Floats:
         """A formula with no phi in it, at these nodes."""
-        formula.check_names({*self._numbers, *self.varying})
+        formula.check_names(self.names)
         used = {name: np.asarray(self.values[name]) for name in formula.names}
         given = {name: value[nodes] if value.ndim else value for name, value in used.items()}
         values = np.zeros(len(nodes)) + formula.evaluate(given)

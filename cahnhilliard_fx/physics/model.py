@@ -20,8 +20,8 @@ from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.field import Fields, check_used, named_fields
 from cahnhilliard_fx.physics.formula_mobility import mobility_of
 from cahnhilliard_fx.physics.formulas.formula import Formula
-from cahnhilliard_fx.physics.inputs import CARTESIAN, CYLINDRICAL, Axes, Inputs, axes_for
-from cahnhilliard_fx.physics.parameters import Parameters, UserField, scalar
+from cahnhilliard_fx.physics.inputs import CARTESIAN, CYLINDRICAL, SPHERICAL, Axes, Inputs, axes_for
+from cahnhilliard_fx.physics.parameters import Parameters, Pattern, UserField, scalar
 from cahnhilliard_fx.physics.potentials import NAMED
 from cahnhilliard_fx.physics.potentials.custom import CustomDensity, Potential
 from cahnhilliard_fx.physics.potentials.density import Density
@@ -30,6 +30,7 @@ from cahnhilliard_fx.physics.source import Source
 from cahnhilliard_fx.physics.units import Wells, checked_wells
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 _USUAL_KAPPA = checks.DefaultNumber(1.0)
 
@@ -52,6 +53,10 @@ class Model:
 
     If phi is not `conserved`, it follows Allen-Cahn: phi_t = -mobility_scale M mu + source. The
     potential, the mobility and the source may also use a `Simulation`'s further `fields`.
+
+    `thermal_noise` is kT, a number or a formula in x, y, z and t. If `spherical`, a 1D mesh is the
+    radius of a ball. A parameter may be a number, a Function or a Constant, or else an array or
+    the `Path` of a file whose samples span the mesh.
     """
 
     potential: str | Potential = "double-well"
@@ -63,7 +68,7 @@ class Model:
     kappa: Any = _USUAL_KAPPA
     mobility: str = "degenerate"
     mobility_scale: Any = 1.0
-    parameters: Mapping[str, float | UserField] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
     source: float | str | fem.Function | Mapping[str, float | str] | None = None
     velocity: Sequence[float | str] | fem.Function | None = None
     axisymmetric: bool = False
@@ -71,8 +76,19 @@ class Model:
     chi: Table | None = None
     tensions: Table | None = None
     conserved: bool = True
+    spherical: bool = False
+    thermal_noise: float | str | None = None
+    thermal_seed: int = 0
 
     def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            spherical=checks.flag("model.spherical", self.spherical),
+            thermal_noise=_temperature(self.thermal_noise),
+            thermal_seed=checks.whole("model.thermal_seed", self.thermal_seed, 0),
+        )
+        if self.spherical and self.axisymmetric:
+            raise InputError("model.spherical and model.axisymmetric exclude each other: keep one.")
         if self.components is None:
             self._check_one_field()
         else:
@@ -81,6 +97,8 @@ class Model:
         for key, formula in self.formulas().items():
             if key.startswith("velocity"):
                 formula.check_names(self._known)
+        if temperature := self.temperature():
+            temperature.check_names(self._known)
 
     def checked_fields(self, given: object) -> Fields:
         """The further fields, once they and the model are seen to use only names that exist."""
@@ -162,7 +180,7 @@ class Model:
     @property
     def _axes(self) -> Axes:
         """The coordinates that formulas know. A parameter keeps its name."""
-        axes = CYLINDRICAL if self.axisymmetric else CARTESIAN
+        axes = (CARTESIAN, CYLINDRICAL, SPHERICAL)[Symmetry.of(vars(self))]
         return {name: axis for name, axis in axes.items() if name not in self.parameters}
 
     @property
@@ -202,13 +220,21 @@ class Model:
             return [f for key, f in self.formulas().items() if key.startswith("velocity")]
         return self.velocity
 
+    def temperature(self) -> Formula | None:
+        """kT, unless there is no noise."""
+        return Formula(self.thermal_noise, "model.thermal_noise") if self.thermal_noise else None
+
     def settings(self, mark: str | None = None) -> dict[str, Any]:
         """The case file's [model] section, with `mark` for what only Python can say."""
 
         def plain(value: object) -> object:
             if isinstance(value, ByField):
                 return dict(value)
-            return mark if isinstance(value, Potential | fem.Function | fem.Constant) else value
+            return (
+                mark
+                if isinstance(value, Potential | Pattern | fem.Function | fem.Constant)
+                else value
+            )
 
         parameters = {name: plain(value) for name, value in self.parameters.items()}
         return {key: plain(value) for key, value in vars(self).items()} | {"parameters": parameters}
@@ -216,9 +242,14 @@ class Model:
     def fields(self) -> dict[str, UserField]:
         """The scalar Functions and Constants that formulas read, by name."""
         named = {
-            key: value for key, value in self.parameters.items() if not isinstance(value, float)
+            key: value
+            for key, value in self.parameters.items()
+            if not isinstance(value, float | Pattern)
         }
         return named | ({"source": self.source} if isinstance(self.source, fem.Function) else {})
+
+    def patterns(self) -> dict[str, Pattern]:
+        return {key: value for key, value in self.parameters.items() if isinstance(value, Pattern)}
 
     def unused_parameters(self, other_formulas: Iterable[Formula] = ()) -> list[str]:
         used = {
@@ -249,7 +280,7 @@ class Model:
             source=Source(formulas["source"], wells, epsilon, inputs)
             if "source" in formulas
             else None,
-            axisymmetric=self.axisymmetric,
+            symmetry=Symmetry.of(vars(self)),
         )
         if not equation.uses:
             equation.refresh(MPI.COMM_SELF)
@@ -283,7 +314,8 @@ class Model:
         return formulas
 
     def _inputs(self, formulas: Iterable[Formula]) -> Inputs:
-        return Inputs(self.numbers(), frozenset(self.fields()), axes_for(self._axes, formulas))
+        axes = axes_for(self._axes, formulas)
+        return Inputs(self.numbers(), frozenset(self.fields()), axes, frozenset(self.patterns()))
 
 
 def _maybe_fields(mobility_text: object) -> list[str]:
@@ -306,6 +338,12 @@ def _text(key: str, value: object, named: Collection[str], parameters: Collectio
     if not isinstance(value, str | Real):
         raise InputError(f"{key} must be one of {', '.join(named)} or a formula, not {value!r}.")
     return Formula(value, key).text
+
+
+def _temperature(value: object) -> float | str | None:
+    if value is None or isinstance(value, str):
+        return value
+    return checks.non_negative("model.thermal_noise", value)
 
 
 def _source(value: object) -> object:

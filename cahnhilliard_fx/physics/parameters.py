@@ -1,7 +1,10 @@
 """The user's own names in formulas."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 
+import numpy as np
 from dolfinx import fem
 
 from cahnhilliard_fx.physics.formulas.parser import CONSTANTS, FUNCTIONS
@@ -13,8 +16,15 @@ from cahnhilliard_fx.support.frozen import Frozen
 type UserField = fem.Function | fem.Constant
 
 
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Samples that span the mesh's bounding box, in a file or an array."""
+
+    source: Path | np.ndarray
+
+
 class Parameters(Frozen):
-    """Checked numbers, Functions and Constants, under their spelled-out names. Immutable.
+    """Checked numbers, Patterns, Functions and Constants, under their spelled-out names. Immutable.
 
     They may not have the names that are `taken`. Only on an `axisymmetric` mesh may one be z.
     """
@@ -39,7 +49,7 @@ class Parameters(Frozen):
                 raise InputError(f"{key} hides the built-in name {name!r}: rename it{own}.")
             if name in self._values:
                 raise InputError(f"{key} gives {name!r} a second time: remove one.")
-            self._values[name] = scalar(key, value)
+            self._values[name] = _pattern(key, value) or scalar(key, value)
 
     def _identity(self) -> frozenset[tuple[str, float]]:
         return frozenset((k, v if isinstance(v, float) else id(v)) for k, v in self.items())
@@ -51,6 +61,20 @@ class Parameters(Frozen):
 
     def __hash__(self) -> int:
         return hash(self._identity())
+
+
+def _pattern(key: str, value: object) -> Pattern | None:
+    if isinstance(value, Mapping):
+        if list(value) != ["file"] or not isinstance(value["file"], str | Path):
+            raise InputError(
+                f'{key} must be a number, or a file as in {{ file = "mask.png" }}, not {value!r}.'
+            )
+        return Pattern(Path(value["file"]))
+    if isinstance(value, Path):
+        return Pattern(value)
+    if isinstance(value, np.ndarray) and value.ndim:
+        return Pattern(value.copy())
+    return value if isinstance(value, Pattern) else None
 
 
 def scalar(key: str, value: object) -> float | UserField:

@@ -10,7 +10,8 @@ from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.binding import Binding
 from cahnhilliard_fx.physics.formulas.calculus import derivative
 from cahnhilliard_fx.physics.formulas.formula import Formula
-from cahnhilliard_fx.physics.formulas.tree import ONE, ZERO, Node, P, Q, apply
+from cahnhilliard_fx.physics.formulas.poles import short_of_poles
+from cahnhilliard_fx.physics.formulas.tree import ONE, PHI, ZERO, Node, P, Q, apply
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.sampling import CLEAR, OUTWARD, from_end
 from cahnhilliard_fx.physics.units import Wells
@@ -28,6 +29,8 @@ _STEEP = 1e3
 LEAST_WIDTH = 1e-12
 """Of a root's chord. A steeper one makes Newton's updates so small that they pass for converged."""
 
+_SAMPLES = 401
+
 
 class _End(NamedTuple):
     defined: bool
@@ -44,7 +47,9 @@ class Source:
     value at epsilon. Where undefined, it stays level. Each branch is judged on its own."""
 
     def __init__(self, formula: Formula, wells: Wells, epsilon: float, inputs: Inputs) -> None:
-        self._binding = binding = Binding(formula.key, [formula.root], wells, inputs)
+        samples = {PHI.value: np.linspace(*wells, _SAMPLES)}
+        root = short_of_poles(tree.with_numbers(formula.root, inputs.numbers()), samples)
+        self._binding = binding = Binding(formula.key, [root], wells, inputs)
         self._coefficients = binding.coefficients
         self._epsilon = epsilon
         self.uses = binding.coefficients.uses

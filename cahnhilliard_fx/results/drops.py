@@ -10,6 +10,7 @@ from scipy import sparse, spatial
 
 from cahnhilliard_fx.results.level_set import LevelSet, graph_of, simplices_of
 from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 
 class Drop(NamedTuple):
@@ -22,7 +23,7 @@ class Regions:
     """`drops`, largest first. Each point has the index of its `drop` there, or -1, and the `shift`
     by whole periods that puts it beside the rest of that drop."""
 
-    def __init__(self, field: LevelSet, periodic: Sequence[bool], axisymmetric: bool) -> None:
+    def __init__(self, field: LevelSet, periodic: Sequence[bool], symmetry: Symmetry) -> None:
         self._field = field
         self._inside = field.excess > 0
         self._low = field.points.min(axis=0)
@@ -35,7 +36,7 @@ class Regions:
             return
         piece = self._pieces()
         owner, shifts = self._join(piece)
-        sizes, moments = self._integrals(piece, axisymmetric)
+        sizes, moments = self._integrals(piece, symmetry)
         moments += sizes[:, None] * shifts
         sizes = _sums(owner, sizes)
         moments = _sums(owner, moments)
@@ -50,7 +51,7 @@ class Regions:
         for axis in self._periodic:
             low = self._low[axis]
             centres[:, axis] = low + (centres[:, axis] - low) % self._sides[axis]
-        if axisymmetric:  # a ring keeps its mean radius
+        if symmetry:  # a ring keeps its mean radius
             centres[self.drop[(self.drop >= 0) & (field.points[:, 0] < field.round_off)], 0] = 0.0
         rows = zip(sizes[order].tolist(), centres[:, : field.axes].tolist(), strict=True)
         self.drops = [Drop(size, tuple(centre)) for size, centre in rows]
@@ -101,7 +102,7 @@ class Regions:
         pairs = np.column_stack([piece[low], piece[twins]])
         return np.unique(pairs[(pairs >= 0).all(axis=1)], axis=0)
 
-    def _integrals(self, piece: Indices, axisymmetric: bool) -> tuple[Floats, Floats]:
+    def _integrals(self, piece: Indices, symmetry: Symmetry) -> tuple[Floats, Floats]:
         """Of 1 and of x over each piece, exactly, with the cells cut along the level."""
         field = self._field
         dim = field.dim
@@ -114,7 +115,9 @@ class Regions:
         measures = np.sqrt(abs(np.linalg.det(sides @ sides.transpose(0, 2, 1)))) / math.factorial(
             dim
         )
-        weights = 2 * np.pi * corners[..., 0] if axisymmetric else np.ones(corners.shape[:2])
+        weights = np.ones(corners.shape[:2]) * symmetry.girth(corners[..., 0])
+        if symmetry is Symmetry.SPHERICAL:  # the linear weight with the same two moments
+            weights -= symmetry.girth(measures)[:, None] / 6
         # The integral of a linear weight times each corner's hat function.
         shares = measures[:, None] * (weights + weights.sum(axis=1, keepdims=True))
         shares /= (dim + 1) * (dim + 2)

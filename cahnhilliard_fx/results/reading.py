@@ -18,6 +18,7 @@ from cahnhilliard_fx.support import checks, text
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.cells import SHAPES
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 if TYPE_CHECKING:  # these load pyvista, so each waits until it is needed
     from cahnhilliard_fx.results.drops import Drop
@@ -126,9 +127,7 @@ class Results:
         """The `size` and `centre` of each connected region above `level`, largest first."""
         from cahnhilliard_fx.results.drops import Regions
 
-        return Regions(
-            self._level_set(index, level, field), self._periodic, self._axisymmetric
-        ).drops
+        return Regions(self._level_set(index, level, field), self._periodic, self._symmetry).drops
 
     def contact_angle(
         self,
@@ -146,7 +145,7 @@ class Results:
         from cahnhilliard_fx.results.wetting import contact_angle
 
         level_set = self._level_set(index, level, field)
-        return contact_angle(level_set, self._periodic, self._axisymmetric, wall, drop)
+        return contact_angle(level_set, self._periodic, self._symmetry, wall, drop)
 
     def _grid(self) -> Any:
         import pyvista
@@ -189,8 +188,8 @@ class Results:
         return flags if isinstance(flags, list) else [flags] * self.dim
 
     @property
-    def _axisymmetric(self) -> bool:
-        return bool(self.case["model"].get("axisymmetric"))
+    def _symmetry(self) -> Symmetry:
+        return Symmetry.of(self.case["model"])
 
     @cached_property
     def _vtk_type(self) -> int:

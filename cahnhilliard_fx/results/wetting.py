@@ -12,6 +12,7 @@ from cahnhilliard_fx.results.level_set import LevelSet
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 type Wall = str | tuple[Sequence[float], Sequence[float]]
 """A side of the bounding box, or a plane as a point and a normal."""
@@ -23,19 +24,21 @@ _MISFIT = 0.05
 
 
 def contact_angle(
-    field: LevelSet, periodic: Sequence[bool], axisymmetric: bool, wall: Wall, drop: int | None
+    field: LevelSet, periodic: Sequence[bool], symmetry: Symmetry, wall: Wall, drop: int | None
 ) -> float:
     if field.dim == 1 or field.axes != field.dim:
         raise InputError("a contact angle needs a flat 2D mesh or a 3D one.")
-    origin, normal = _plane(field, periodic, axisymmetric, wall)
-    regions = Regions(field, periodic, axisymmetric)
+    origin, normal = _plane(field, periodic, symmetry, wall)
+    regions = Regions(field, periodic, symmetry)
     on_wall = abs((field.points[:, : field.dim] - origin) @ normal) < field.round_off
     if not on_wall.any():
         raise InputError(f"no vertex lies on the wall {wall!r}: check its point and its normal.")
     drop = _chosen(np.unique(regions.drop[on_wall & (regions.drop >= 0)]).tolist(), drop, wall)
 
     points, edges, _ = field.crossings()
-    lower = Regions(replace(field, excess=np.where(field.excess > 0, -1.0, 1.0)), periodic, False)
+    lower = Regions(
+        replace(field, excess=np.where(field.excess > 0, -1.0, 1.0)), periodic, Symmetry.NONE
+    )
     # A bubble that floats inside the drop is no part of the interface that meets the wall.
     outside = np.isin(lower.drop[edges[:, 1]], lower.drop[on_wall & (lower.drop >= 0)])
     mine = outside & (regions.drop[edges[:, 0]] == drop)
@@ -67,7 +70,7 @@ def _together(points: Floats, by_drop: Floats, by_bubble: Floats) -> Floats:
 
 
 def _plane(
-    field: LevelSet, periodic: Sequence[bool], axisymmetric: bool, wall: Wall
+    field: LevelSet, periodic: Sequence[bool], symmetry: Symmetry, wall: Wall
 ) -> tuple[Floats, Floats]:
     dim = field.dim
     points = field.points[:, :dim]
@@ -78,7 +81,7 @@ def _plane(
         except InputError as error:
             raise InputError(f"{error} Give any other as wall=(point, normal).") from None
         origin = points.max(axis=0) if far else points.min(axis=0)
-        if periodic[axis] or (axisymmetric and axis == 0 and origin[0] < field.round_off):
+        if periodic[axis] or (symmetry and axis == 0 and origin[0] < field.round_off):
             kind = "a periodic seam" if periodic[axis] else "the axis"
             raise InputError(f"{wall} is {kind}, not a wall: choose another side.")
         return origin, np.eye(dim)[axis]

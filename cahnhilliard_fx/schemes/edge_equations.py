@@ -6,6 +6,7 @@ r_i  = s_i - base_i + dt D / m_i  sum_j w_ij M_ij (nu_i - nu_j) - dt gains_i / m
 where the gains are those of the forcing.
 """
 
+import math
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -14,13 +15,13 @@ import numpy as np
 
 from cahnhilliard_fx.meshes.edges import Four, drop_along, on_edges, over_edges, put
 from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.sums import laplacian
+from cahnhilliard_fx.meshes.sums import laplacian, net_outflow
 from cahnhilliard_fx.physics.phase import first_column
 from cahnhilliard_fx.schemes.bulk import Bulk
 from cahnhilliard_fx.schemes.forcing.forcing import Forcing
 from cahnhilliard_fx.schemes.forms import Forms
 from cahnhilliard_fx.schemes.mobility.cell_rule import CellRule
-from cahnhilliard_fx.schemes.mobility.rule import Conduction, conduction
+from cahnhilliard_fx.schemes.mobility.rule import Conduction, Uniform, conduction, with_noise
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.jit import kernel
 from cahnhilliard_fx.support.ranks.parallel import reduce
@@ -55,8 +56,10 @@ class EdgeEquations:
             self.weights = self.graph.flux_weights
         elif forms.upwind and self.graph.obtuse:
             orders = self.equation.mobility.orders
-            self.rule = CellRule(self.graph, forms.upwind, orders, self.equation.axisymmetric)
+            self.rule = CellRule(self.graph, forms.upwind, orders, self.equation.symmetry)
             self.weights = self.rule.weights
+        elif forcing.thermal and isinstance(self.rule, Uniform):
+            self.rule = Uniform(forcing.thermal.weights)
         self.safeguards = self.rule.safeguards
         self.degenerate = self.equation.degenerate
         is_quartic = self.equation.density.quartic is not None
@@ -99,8 +102,21 @@ class EdgeEquations:
         least_drain: float | None = None,
     ) -> Conduction:
         out = conduction(self.weights, scale, nu_unit, least_drain)
+        if thermal := self.forcing.thermal:
+            # The rule's M leaves out D.
+            root = math.sqrt(self.equation.diffusivity)
+            fade = thermal.fade(self.equation.immobile, self.units.nu)
+            out = with_noise(out, thermal.on_edges(0), fade, root)
         self.rule.conduct(self.graph.packed, phase, nu, out)
         return out
+
+    def outflow(self, found: Conduction, nu: Floats) -> Floats:
+        """What each owned node loses along its edges."""
+        graph = self.graph
+        lost = laplacian(graph.packed, found.conductance, nu)
+        if self.forcing.thermal:
+            lost += net_outflow(graph.packed, found.random, graph.size)
+        return lost[: graph.owned]
 
     def conductances(self, phase: Floats, nu: Floats) -> Floats:
         """D w M on each edge."""
@@ -108,9 +124,10 @@ class EdgeEquations:
 
     def fluxes(self, phase: Floats, nu: Floats) -> Floats:
         """The rate at which s diffuses along each edge, from its first end to its second."""
-        fluxes = self.conductances(phase, nu)
+        found = self.conduct(phase, nu, self.equation.diffusivity)
+        fluxes = found.conductance
         _times_drops(self.graph.packed, nu, fluxes)
-        return fluxes
+        return fluxes + found.random if self.forcing.thermal else fluxes
 
     def rates(self, phase: Floats) -> Floats:
         """ds/dt at the owned nodes, were the walls to take their values at once."""
@@ -120,8 +137,8 @@ class EdgeEquations:
         forcing.held.impose(phase)
         nu = graph.extend(self.nu(phase, None))
         forcing.held.impose_nu(nu)
-        lost = laplacian(graph.packed, self.conductances(phase, nu), nu)[: graph.owned]
-        if gains := forcing.gains(phase):
+        lost = self.outflow(self.conduct(phase, nu, self.equation.diffusivity), nu)
+        if gains := forcing.gains(phase, nu):
             lost -= gains.values
         return -lost / graph.mass[: graph.owned]
 

@@ -17,12 +17,15 @@ from cahnhilliard_fx.physics.phase import Ends
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.schemes.forcing.driving import Driving
 from cahnhilliard_fx.schemes.measures import Measures
+from cahnhilliard_fx.schemes.noise.draws import Draws
+from cahnhilliard_fx.schemes.noise.thermal import Bath, Thermal
 from cahnhilliard_fx.schemes.quadrature import Quadrature
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.schemes.suitability import check_axis
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.ranks.petsc import free_after
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 type Amounts = Any
 """A mass of s: a number for one field, and an array for several."""
@@ -56,21 +59,21 @@ class Problem(ABC):
     """For each field, whether the mobility or the potential holds s above 0, and below 1."""
     mixed = 0
     """How many of the fields, the first ones, are the fractions of a mixture."""
-    is_conserved = True
-    """Whether every field is."""
+    conserved: Sequence[bool] = (True,)
     is_nu_nodal = True
 
-    def __init__(self, mesh: Mesh, lumped: bool, axisymmetric: bool) -> None:
+    def __init__(self, mesh: Mesh, lumped: bool, symmetry: Symmetry) -> None:
         quality.check_cells(mesh)
-        if axisymmetric:
-            check_axis(mesh)
+        if symmetry:
+            check_axis(mesh, symmetry)
         self.mesh = mesh
-        self.rules = Quadrature(mesh, lumped, axisymmetric)
+        self._symmetry = symmetry
+        self.rules = Quadrature(mesh, lumped, symmetry)
         self.graph = self.rules.graph
         self.numbering = Numbering(self.rules.space)
         free_after(self.graph.halo, mesh)
-        if axisymmetric and self.graph.periods[0]:
-            raise InputError("with model.axisymmetric x is the radius, and cannot be periodic.")
+        if symmetry and self.graph.periods[0]:
+            raise InputError(f"with {symmetry.key} x is the radius, and cannot be periodic.")
 
     def inputs_at(self, time: float) -> dict[str, float | Floats]:
         """What a formula may name, with the user's Functions as they now are, whether or not the
@@ -81,7 +84,7 @@ class Problem(ABC):
 
     @property
     def keeps_means(self) -> bool:
-        return self.is_conserved and not self.forcing.driven
+        return all(self.conserved) and not self.forcing.driven
 
     def gains_energy(self, before: Measures, after: Measures) -> bool:
         """Whether a split step has broken the energy law. For most problems, it cannot."""
@@ -90,6 +93,12 @@ class Problem(ABC):
     def means(self, moment: Moment) -> list[float]:
         """Of each field's s."""
         return [field.amount / self.graph.volume for field in moment.measures.fields]
+
+    def _thermal(self, bath: Bath | None) -> Thermal | None:
+        if bath is None:
+            return None
+        draws = Draws(self.graph, self.numbering, self._symmetry, bath.seed)
+        return Thermal(bath, self.graph, draws, self.inputs)
 
     @abstractmethod
     def moment(self, time: float, phase: Floats) -> Moment:

@@ -15,7 +15,6 @@ from cahnhilliard_fx.schemes.bulk import bulk_for
 from cahnhilliard_fx.schemes.diagnostics import Diagnostics
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
-from cahnhilliard_fx.schemes.forcing.feed import Feed
 from cahnhilliard_fx.schemes.forcing.forcing import Forcing
 from cahnhilliard_fx.schemes.forcing.overflow import OverflowWatch
 from cahnhilliard_fx.schemes.forcing.wetting import WettedBulk
@@ -36,11 +35,11 @@ class SingleField(Problem):
     def __init__(
         self, mesh: Mesh, equation: Equation, scheme: Scheme, drivers: Drivers = Drivers()
     ) -> None:
-        super().__init__(mesh, RECIPES[scheme.name].lumped, equation.axisymmetric)
+        super().__init__(mesh, RECIPES[scheme.name].lumped, equation.symmetry)
         rules = self.rules
         self.equation = equation
         self.inputs = equation.inputs
-        feed = Feed(equation, rules, self.numbering, drivers.fields, drivers.names(equation))
+        feed = drivers.feed(equation, rules, self.numbering)
 
         if not checks.given(scheme.epsilon):
             scheme = replace(scheme, epsilon=suit_epsilon(equation, float(scheme.epsilon)))
@@ -49,7 +48,7 @@ class SingleField(Problem):
         self.ends = [equation.ends]
         self.forms = forms = Forms(rules, equation, self.scheme)
         self.is_nu_nodal = forms.mu_space is forms.space
-        self.forcing = forcing = Forcing(equation, rules, feed, drivers, forms.upwind)
+        self.forcing = forcing = Forcing(forms, rules, feed, drivers, self._thermal(drivers.bath))
         self.overflow = OverflowWatch(forms, forcing)
         bulk = WettedBulk(bulk_for(forms), forcing.wetting) if forcing.wetting else bulk_for(forms)
         self.equations = EdgeEquations(forms, bulk, forcing)
@@ -61,6 +60,7 @@ class SingleField(Problem):
         self.forcing.held.impose(phase)
         nu = self.equations.nu(phase, None)
         self.forcing.held.impose_nu(nu)
+        self.forcing.check(phase, nu)
         return self._anew(time, phase, nu)
 
     def measure(self, phase: Floats) -> Measures:

@@ -13,18 +13,24 @@ from cahnhilliard_fx.schemes.forcing.drivers import Drivers
 from cahnhilliard_fx.schemes.settings import RECIPES, Scheme
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 _MOST_CLOSED = 0.1
 """Past this share of closed edges the mobility is wrong throughout, not in a few spots."""
 
 
-def check_axis(mesh: Mesh) -> None:
+def check_axis(mesh: Mesh, symmetry: Symmetry) -> None:
+    if symmetry is Symmetry.SPHERICAL and mesh.geometry.dim > 1:
+        raise InputError(
+            "model.spherical is for a 1D mesh, which is the radius of a ball: give mesh.cells one "
+            "number, or use model.axisymmetric."
+        )
     if not mesh.topology.dim == mesh.geometry.dim < 3:
         raise InputError("model.axisymmetric is for a flat mesh in 1D (r) or 2D (r, z): remove it.")
     low, high = bounding_box(mesh)
     if low[0] < -1e-9 * (high[0] - low[0]):
         raise InputError(
-            f"with model.axisymmetric x is the radius, and the mesh reaches a negative one, "
+            f"with {symmetry.key} x is the radius, and the mesh reaches a negative one, "
             f"{low[0]:g}: move it to x >= 0, for instance with mesh.origin."
         )
 
@@ -32,19 +38,26 @@ def check_axis(mesh: Mesh) -> None:
 def suited(scheme: Scheme, graph: Graph, equation: Equation, drivers: Drivers) -> Scheme:
     """`scheme` with its name settled, or a refusal that names one that serves. Collective."""
     is_open = not checks.given(scheme.name) and scheme.mu_degree == 1
-    if is_open and (drivers.velocity is not None or "mobility" in equation.formulas):
+    if is_open and (
+        drivers.velocity is not None or drivers.bath or "mobility" in equation.formulas
+    ):
         scheme = replace(scheme, name="U")
     recipe = RECIPES[scheme.name]
     mobility = equation.mobility
     varying = mobility.name != "constant"
     if scheme.mu_degree > 1 and any("mu" in each.formulas for each in drivers.conditions):
         raise InputError("a wall with a fixed mu needs scheme.mu_degree = 1: remove that key.")
-    if recipe.lumped and varying:
+    if recipe.lumped and (varying or drivers.bath):
         quality.check_rectangular(graph.space.mesh)
 
     obstacle = warning = None
-    if drivers.velocity is not None and (scheme.mu_degree > 1 or not recipe.lumped or varying):
+    is_on_edges = recipe.lumped and scheme.mu_degree == 1
+    if drivers.velocity is not None and (varying or not is_on_edges):
         obstacle = "cannot keep its bounds in a flow (model.velocity)"
+    elif drivers.bath and (varying or not is_on_edges):
+        obstacle = "cannot take model.thermal_noise"
+    elif (reacting := drivers.reacting(equation.inputs)) and not is_on_edges:
+        obstacle = f"cannot take {reacting}, which depends on phi or mu"
     elif recipe.lumped and mobility.name is None:
         obstacle = "is defined only for the mobility s(1 - s), or a constant one"
     elif recipe.lumped and varying and graph.obtuse and not recipe.upwind:

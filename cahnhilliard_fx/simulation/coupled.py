@@ -27,6 +27,7 @@ from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.simulation.setup import Setup, check_names
 from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.compiling.vectors import padded
 from cahnhilliard_fx.support.ranks.parallel import warn
 
 
@@ -41,6 +42,7 @@ class CoupledSetup(Setup):
         scheme: Scheme,
         boundary: Walls | None,
         initial: Any,
+        drivers: Drivers,
     ) -> None:
         scheme = for_several_fields(scheme, model.coupling(fields))
         lone = model.lone(fields)
@@ -49,7 +51,7 @@ class CoupledSetup(Setup):
         self._start = start = Several(initial, *self._names)
         self.initial_settings = start.settings
         walls = [condition for each in conditions.values() for condition in each]
-        drivers = Drivers(walls, model.flow(), model.fields())
+        drivers = drivers._replace(conditions=walls)
         others = [*start.formulas, *drivers.formulas()]
         self._equation = equation = model.coupled(fields, scheme.epsilon, others)
         formulas = [*equation.formulas.values(), *others]
@@ -77,10 +79,13 @@ class CoupledSetup(Setup):
         means = np.array(self.problem.means(first))
         physics = implications(equation, means)
         quality.check_resolution(mesh, physics["width"] or math.inf, "the interface's width")
-        if timing.tolerance is None and timing.dt and physics["growth_time"]:
-            exact = timing.dt / physics["growth_time"]
-            split = split_e_folds(equation, means, physics["wavelength"], timing.dt)
-            warn(mesh.comm, slowed_by_splitting(timing.dt, exact, split))
+        if timing.tolerance is None and timing.dt:
+            slowed = next(cautions.slowed_fields(equation, means, timing.dt), None)
+            if physics["wavelength"] and not slowed:
+                exact = timing.dt / physics["growth_time"]
+                split = split_e_folds(equation, means, physics["wavelength"], timing.dt)
+                slowed = slowed_by_splitting(timing.dt, exact, split)
+            warn(mesh.comm, slowed)
         for caution in cautions.at_the_start(equation, means, self.problem.scheme.epsilon):
             warn(mesh.comm, caution)
         self.check_range(first)
@@ -101,6 +106,13 @@ class CoupledSetup(Setup):
                     equation.names[: equation.mixed] if k < equation.mixed else [name]
                 )
                 warn(self.problem.graph.comm, caution)
+
+    def responses(self, means: list[float]) -> list[float]:
+        (hessian,) = self._equation.potential.typical_curvatures(np.array([means]))
+        units = self.problem.equations.units
+        return (units.nu + np.maximum(padded(np.diag(hessian)) - units.curvatures, 0.0))[
+            : len(means)
+        ].tolist()
 
     def fingerprint(self) -> Iterable[float]:
         return ()

@@ -1,5 +1,6 @@
 """From the user's arguments to a discrete problem, with a warning for whatever looks unmeant."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -22,6 +23,9 @@ from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.ranks.parallel import warn
 
+_WARMER = 1.5
+"""A temperature that has risen by this factor is looked at again."""
+
 
 class Shown(Protocol):
     """The solution as DOLFINx Functions."""
@@ -43,6 +47,8 @@ class Setup(ABC):
     """What `examined` has found, if the user should hear it."""
     potential_changes = False
     """Whether `phases` should be kept with each saved field."""
+    _weakest_unchecked = 0.0
+    """kT."""
 
     @abstractmethod
     def first_phase(self) -> Floats: ...
@@ -58,6 +64,27 @@ class Setup(ABC):
     @abstractmethod
     def check_range(self, now: Moment) -> None:
         """Warn of a field that has left a range that should hold it."""
+
+    def check_noise(self, now: Moment) -> None:
+        """Warn once of noise that is so strong, for the cells' size, that the bounds shape it."""
+        problem = self.problem
+        thermal = problem.forcing.thermal
+        if thermal is None or thermal.greatest <= self._weakest_unchecked:
+            return
+        self._weakest_unchecked = _WARMER * thermal.greatest
+        means = problem.means(now)
+        each = zip(
+            problem.names or ["phi"], means, problem.ends, self.responses(means), strict=True
+        )
+        for name, mean, ends, response in each:
+            if caution := cautions.strong_noise(name, mean, ends, thermal.fluctuation(response)):
+                self._weakest_unchecked = math.inf
+                warn(problem.graph.comm, caution)
+                return
+
+    @abstractmethod
+    def responses(self, means: list[float]) -> list[float]:
+        """About how much each field's nu changes with its s at one node, at that composition."""
 
     @abstractmethod
     def fingerprint(self) -> Iterable[float]:

@@ -11,6 +11,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.initial.condition import FieldLike, Noise
+from cahnhilliard_fx.initial.patterns import Patterns
 from cahnhilliard_fx.meshes import quality
 from cahnhilliard_fx.meshes.memory import release_memory, reuse_memory
 from cahnhilliard_fx.output.identity import FROM_PYTHON
@@ -21,6 +22,7 @@ from cahnhilliard_fx.physics.boundary import Walls, walls_settings
 from cahnhilliard_fx.physics.field import Field
 from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.results.state import State
+from cahnhilliard_fx.schemes.forcing.drivers import Drivers
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.simulation.archive import Archive, Latest
 from cahnhilliard_fx.simulation.coupled import CoupledSetup
@@ -82,12 +84,15 @@ class Simulation:
             mesh, scheme = as_it_began(mesh, scheme, self._output)
 
         self._comm = mesh.comm
+        patterns = Patterns(model.patterns())
+        bath = self._timing.bath(model.temperature(), model.thermal_seed)
+        drivers = Drivers((), model.flow(), model.fields(), patterns, bath)
         self._setup: Setup
         if model.is_coupled(fields):
             check_for_several_fields(solver, model.coupling(fields))
-            self._setup = CoupledSetup(mesh, model, fields, scheme, boundary, initial)
+            self._setup = CoupledSetup(mesh, model, fields, scheme, boundary, initial, drivers)
         else:
-            self._setup = SingleSetup(mesh, model, scheme, boundary, initial)
+            self._setup = SingleSetup(mesh, model, scheme, boundary, initial, drivers)
         self._problem = problem = self._setup.problem
         self._functions = self._setup.functions
         self._now = problem.moment(0.0, self._setup.first_phase())
@@ -96,6 +101,7 @@ class Simulation:
         self._watchdog = Watchdog(problem.graph, tolerance or 1.0)
         self._state = row_of(problem, self._now, step=0, iterations=0)
         physics = self._setup.examined(self._timing, self._now)
+        self._setup.check_noise(self._now)
         self._tally = Tally.starting(self._state, problem.graph.volume, physics.get("fields", {}))
 
         self._archive = Archive(self._setup, self._timing, self._stepper)
@@ -111,6 +117,7 @@ class Simulation:
                 "solver": solver.settings(adaptive=tolerance is not None),
                 "output": self._output.settings(),
             }
+            sections["model"]["parameters"] |= patterns.settings
             saved = self._archive.take_folder(self._output, sections, physics, resume, overwrite)
             if saved is not None:
                 self._now, self._state, self._tally = saved
@@ -235,10 +242,11 @@ class Simulation:
         )
         self._tally.add(before, self._state)
         self._setup.check_range(now)
+        self._setup.check_noise(now)
 
     def _checked_end(self, until: float) -> float:
         roll_call(self._comm)
-        until = self._timing.checked_end(until)
+        until = self._timing.checked_end(until, is_noisy=self._problem.forcing.thermal is not None)
         if not reached(until, self._state.time):
             raise InputError(
                 f"time.end = {until:g} is before t = {self._state.time:g}, which the run has "

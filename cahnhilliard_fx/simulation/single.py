@@ -16,6 +16,7 @@ from cahnhilliard_fx.physics.confinement import RangeWatch
 from cahnhilliard_fx.physics.implications import describe, implications, phases
 from cahnhilliard_fx.physics.inputs import axes_for
 from cahnhilliard_fx.physics.model import Model
+from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.results.phases import Phases
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
@@ -43,12 +44,13 @@ class SingleSetup(Setup):
         scheme: Scheme,
         boundary: Walls | None,
         initial: Any,
+        drivers: Drivers,
     ) -> None:
         self._model = model
         self._start = start = InitialCondition(_of_phi(initial))
         self.initial_settings = start.settings
         walls = conditions(by_field(boundary, ["phi"])["phi"], Wells(*model.wells))
-        drivers = Drivers(walls, model.flow(), model.fields())
+        drivers = drivers._replace(conditions=walls)
         others = [*start.formulas, *drivers.formulas()]
         self._equation = equation = model.equation(scheme.epsilon, others)
         formulas = [*equation.formulas.values(), *others]
@@ -87,6 +89,13 @@ class SingleSetup(Setup):
     def check_range(self, now: Moment) -> None:
         (field,) = now.measures.fields
         self._range.check(now.time, now.phase, (field.below, field.above))
+
+    def responses(self, means: list[float]) -> list[float]:
+        (curvature,) = self._equation.density.representative().curvatures(
+            two_sided(np.array(means)), True
+        )
+        equations = self.problem.equations
+        return [equations.units.nu + max(float(curvature) - equations.curvature, 0.0)]
 
     def fingerprint(self) -> Iterable[float]:
         """A potential that varies is known by its formula alone."""

@@ -41,5 +41,5 @@ def penalise(
     fixed, reservoir = held.phase.owned, held.nu.owned
     curvature[fixed] = penalty * sizes.curvature[fixed]
     present = 0.0 if conductance is None else conductance[fixed]
-    leak[fixed] = np.maximum(_LEAST_CONDUCTANCE * sizes.conductance[fixed] - present, 0.0)
+    leak[fixed] = np.maximum(_LEAST_CONDUCTANCE * sizes.conductance[fixed] - present, leak[fixed])
     leak[reservoir] = penalty * (sizes.conductance[reservoir] + sizes.storage[reservoir])

@@ -73,6 +73,11 @@ def build_solver(solver: Solver, problem: Problem) -> StepSolver:
         return Newton(equations, CoupledCorrector(equations), CoupledBalance(equations), *accuracy)
     assert isinstance(problem, SingleField)
     if not uses_newton(solver, problem.scheme):
+        if problem.forcing.thermal or problem.forcing.reacts:
+            what = "a flux in phi or mu" if problem.forcing.reacts else "model.thermal_noise"
+            raise InputError(f'solver.method = "picard" cannot take {what}: use "auto".')
         return Picard(problem, solver.tolerance, fallbacks=solver.method == "auto")
-    balance = MassBalance(problem.graph, problem.equation.ends, problem.forcing)
+    balance = MassBalance(
+        problem.graph, problem.equation.ends, problem.forcing, problem.equations.response
+    )
     return Newton(problem.equations, SingleCorrector(problem), balance, *accuracy)

@@ -48,7 +48,7 @@ class Step(NamedTuple):
 
     @property
     def start(self) -> Start:
-        return Start(self.base, self.dt, self.blend)
+        return Start(self.base, self.dt, self.blend, self.split)
 
     @property
     def lagged(self) -> Floats | None:

@@ -8,6 +8,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
+from cahnhilliard_fx.schemes.noise.thermal import SAME_TIME
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import NotConverged, StepSolver
 from cahnhilliard_fx.stepping.aids import STILL, Aids
@@ -127,6 +128,7 @@ class AdaptiveSteps:
         self._memory.fresh = True
 
     def advance(self, now: Moment, target: float) -> Moment:
+        target = self._within_interval(now, target)
         self._meet_changes(now, target)
         now = self._seeded(now)
         memory = self._memory
@@ -139,6 +141,15 @@ class AdaptiveSteps:
                 memory.dt = self._ladder.rung(max(wanted, MOST_GROWTH * (end - now.time)))
                 return now._replace(time=end, dt=end - now.time)
         return self._search(now, wanted, target, lookahead)
+
+    def _within_interval(self, now: Moment, target: float) -> float:
+        """With noise, no step passes the time at which it is drawn afresh."""
+        if (thermal := self._problem.forcing.thermal) is None:
+            return target
+        end = thermal.enter(now.time)
+        if thermal.is_new_at(now.time):
+            self._motion = Motion()
+        return target if target < end + SAME_TIME * thermal.dt else end
 
     def _search(self, now: Moment, wanted: float, target: float, lookahead: Lookahead) -> Moment:
         """Shorten the step until one is accepted."""
@@ -200,7 +211,9 @@ class AdaptiveSteps:
         if error > 1.0:
             return error, spell
         spell = self._growth.over_step(spell, now, attempt.moment)
-        return max(error, (attempt.moment.dt / self._growth.longest_step(spell)) ** 2), spell
+        longest = self._aids.longest_step(now, attempt.moment, self._tolerance)
+        longest = min(longest, self._growth.longest_step(spell))
+        return max(error, (attempt.moment.dt / longest) ** 2), spell
 
     def _second_look(self, now: Moment, after: Moment, end: float) -> float:
         """How far the step should have gone. A formula may act on the new field and not the old."""

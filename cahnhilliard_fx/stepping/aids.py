@@ -1,5 +1,6 @@
 """What the step control must be told by each kind of problem: see `single` and `coupled`."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple, Protocol
 
@@ -82,8 +83,12 @@ class Aids(ABC):
 
     @abstractmethod
     def multiplies_traces(self, phase: Floats) -> bool:
-        """Whether a source would make a trace grow, at a node that is empty of something under a
-        logarithm. A front that invades such a region moves at a speed set by its faintest tail."""
+        """Whether a source would make a trace grow, at a node that is empty of something. A front
+        that invades such a region moves at a speed set by its faintest tail."""
+
+    def longest_step(self, before: Moment, after: Moment, tolerance: float) -> float:
+        """What this step should have been no longer than, for a reason that its error misses."""
+        return math.inf
 
     def walls_jump(self, phase: Floats) -> bool:
         """Whether the nodes beside a wall must move at once."""

@@ -41,6 +41,11 @@ class ErrorNorm:
         self._driven = problem.forcing.driven
         self._tolerance = tolerance
         self._solver_tolerance = solver_tolerance
+        # An order parameter may also die away to its middle or to 0, and later grow from there.
+        self._resting_places = [
+            (0.0, 1.0) if is_conserved else (0.0, 1.0, 0.5, -wells.low / wells.span)
+            for is_conserved, wells in zip(problem.conserved, problem.wells, strict=True)
+        ]
 
     def error(self, difference: Floats, before: Moment, after: Moment) -> float:
         """In units of the tolerance."""
@@ -97,5 +102,6 @@ class ErrorNorm:
             pattern = max(field.deviation, share * others)
             if (low and level < _TRACE) or (high and level > 1.0 - _TRACE):
                 pattern += _WASHED_ERROR / self._tolerance
-            scales.append(_Scale(pattern, pattern + min(abs(level), abs(1.0 - level)) + _TRACE))
+            room = min(abs(level - rest) for rest in self._resting_places[k])
+            scales.append(_Scale(pattern, pattern + room + _TRACE))
         return scales

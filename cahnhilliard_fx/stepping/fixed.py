@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from cahnhilliard_fx.schemes.measures import Measures
+from cahnhilliard_fx.schemes.noise.thermal import SAME_TIME
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, StepSolver
 from cahnhilliard_fx.stepping.aids import Aids
@@ -15,8 +16,6 @@ from cahnhilliard_fx.stepping.round_off import RoundOffWatch, Seeding
 from cahnhilliard_fx.stepping.stepper import giving_up
 from cahnhilliard_fx.support.arrays import Floats
 
-_SAME_TIME = 1e-6
-"""Times this close, in units of dt, differ only by round-off."""
 _MOST_SPLITS = 20
 _OVERFLOW_SPLITS = 12
 """Enough to say when a wall or a source reaches a pure phase."""
@@ -46,14 +45,16 @@ class FixedSteps:
         self._walls = self._aids.nu_guesses()
 
     def advance(self, now: Moment, target: float) -> Moment:
-        end = (math.floor(now.time / self._dt + _SAME_TIME) + 1) * self._dt
-        if target < end + _SAME_TIME * self._dt:
+        end = (math.floor(now.time / self._dt + SAME_TIME) + 1) * self._dt
+        if target < end + SAME_TIME * self._dt:
             end = target
         span = end - now.time
-        if abs(span - self._dt) < 2 * _SAME_TIME * self._dt:
+        if abs(span - self._dt) < 2 * SAME_TIME * self._dt:
             span = self._dt
 
         self._problem.forcing.read()
+        if thermal := self._problem.forcing.thermal:
+            thermal.enter(now.time)
         self._aliasing.check(now.time, end, now.phase)
         pieces = list(self.memory["pieces"]) or [0]
         while True:
@@ -96,7 +97,7 @@ class FixedSteps:
         measures = self._problem.measure(solution.phase)
         if self._problem.gains_energy(now.measures, measures):
             raise NotConverged(math.nan)
-        if step.dt == self._dt:
+        if step.dt == self._dt and not self._problem.forcing.thermal:  # noise has no trend
             self._predictor.learn(step.base, solution)
             self._walls.learn(solution)
         return solution, measures

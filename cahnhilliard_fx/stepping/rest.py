@@ -21,6 +21,8 @@ def has_come_to_rest(aids: Aids, before: Moment, after: Moment) -> bool:
     if abs(after.measures.deviation - before.measures.deviation) > STILL:
         return False
     problem = aids.problem
+    if problem.forcing.thermal:  # it may yet be switched on
+        return False
     change = np.abs(problem.differences(after.phase, before.phase)).max(initial=0.0)
     if reduce(problem.graph.comm, maxima=[change])[0] > STILL:
         return False

@@ -62,8 +62,8 @@ class RoundOffWatch:
             self._problem.graph.comm,
             f"at t = {seeding.lost_at:.6g} the field is unstable, but uniform to round-off. "
             "What follows is seeded by round-off, so whether, when and how it separates is "
-            "not physical. The remedy is noise at that time: start the run there, with an "
-            "initial.amplitude, or add noise there with set_phi.",
+            "not physical. The remedy is noise: set model.thermal_noise, or start the run at that "
+            "time with an initial.amplitude, or add noise there with set_phi.",
         )
         return seeding._replace(warned=True)
 

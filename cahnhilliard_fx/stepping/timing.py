@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
+from cahnhilliard_fx.schemes.noise.thermal import Bath
 from cahnhilliard_fx.schemes.problem import Problem
 from cahnhilliard_fx.schemes.single import SingleField
 from cahnhilliard_fx.solvers.step import StepSolver
@@ -43,12 +45,22 @@ class Timing:
                 f"time.dt = {self.dt:g}: lower time.dt, or set time.tolerance."
             )
 
-    def checked_end(self, end: float) -> float:
+    def bath(self, temperature: Formula | None, seed: int) -> Bath | None:
+        if temperature is None:
+            return None
+        if self.dt is None:
+            raise InputError(
+                f"{temperature.key} needs time.dt, the time after which it is drawn afresh: add it "
+                "under [time]. Waves that relax in less than that get too little noise."
+            )
+        return Bath(temperature, seed, self.dt)
+
+    def checked_end(self, end: float, is_noisy: bool = False) -> float:
         end = checks.non_negative("time.end", end)
-        if self.tolerance is None and self.dt and end > _MOST_STEPS * self.dt:
+        if (self.tolerance is None or is_noisy) and self.dt and end > _MOST_STEPS * self.dt:
             raise InputError(
                 f"time.end = {end:g} is {end / self.dt:.1e} steps of time.dt = {self.dt:g} away: "
-                "raise time.dt, or set time.tolerance for adaptive steps."
+                f"raise time.dt{', or set time.tolerance for adaptive steps' * (not is_noisy)}."
             )
         if self.max_dt and end > _MOST_STEPS * self.max_dt:
             raise InputError(

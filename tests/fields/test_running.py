@@ -143,8 +143,10 @@ def test_the_tumour_keeps_its_bounds_and_its_sum(tmp_path):
 @slow
 @pytest.mark.parametrize("part", "ab")
 def test_pfhub_2_has_the_spectral_energies(tmp_path, part):
-    results = run_case(ROOT / f"demos/pfhub_2{part}.toml", tmp_path, "time.end=10")
-    assert np.abs(demo.ripening_errors(results, spectral.energies(part, end=10))).max() < 0.015
+    results = run_case(ROOT / f"demos/pfhub_2{part}.toml", tmp_path, "time.end=100")
+    assert np.abs(demo.ripening_errors(results, demo.SPECTRAL[part])).max() < 0.015
+    early = spectral.energies(part, end=1)
+    assert early == pytest.approx({time: demo.SPECTRAL[part][time] for time in early}, abs=0.1)
 
 
 @slow

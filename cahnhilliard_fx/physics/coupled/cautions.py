@@ -11,6 +11,7 @@ _LEAKED = 0.01
 """A field that something should confine is worth a warning this far past that end."""
 _STRAYED = 0.1
 """So is any other fraction. A curved interface alone takes one a little way below 0."""
+_NOTABLY_SLOWER = 1.1
 _FAR = 30.0
 _TINY = 1e-6
 """A lone field's s that is larger than the first, or smaller everywhere than the second, is too far
@@ -40,6 +41,19 @@ def at_the_start(equation: CoupledEquation, means: Floats, epsilon: float) -> It
             yield (
                 f"model.potential is concave in {name}, whose kappa is 0, so {name} may diffuse "
                 f"backwards into a pattern as fine as the mesh. Set {field.section}.kappa above 0."
+            )
+
+
+def slowed_fields(equation: CoupledEquation, means: Floats, dt: float) -> Iterator[str]:
+    """For fixed steps. A split slows a field that is not conserved whatever it is doing."""
+    splits = equation.splits(equation.may_appear(means), dt)
+    for field in (field for field in equation.lone if not field.conserved):
+        factor = 1.0 + dt * field.mobility.size * splits[field.column]
+        if factor > _NOTABLY_SLOWER:
+            yield (
+                f"time.dt = {dt:g} is too large for fixed steps, which split the potential: "
+                f"{field.name} will change up to {factor:.3g} times too slowly. Lower it to "
+                f"{dt / factor:.2g}, or set time.tolerance for adaptive steps."
             )
 
 

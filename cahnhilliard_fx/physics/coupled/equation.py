@@ -19,6 +19,7 @@ from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 
 class CoupledEquation:
@@ -45,7 +46,7 @@ class CoupledEquation:
         self.names = domain.names
         self.formulas = formulas
         self.inputs = inputs
-        self.axisymmetric: bool = settings["axisymmetric"]
+        self.symmetry = Symmetry.of(settings)
         each = zip(domain.lone, lone.values(), strict=True)
         self.lone = [LoneField(k, given, formulas, domain, inputs, epsilon) for k, given in each]
         self.conserved = np.array([True] * mixed + [field.conserved for field in self.lone])

@@ -57,11 +57,9 @@ def describe(facts: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def split_e_folds(
-    equation: CoupledEquation, means: Floats, wavelength: float | None, dt: float
-) -> float:
-    """By how much a wave of that length grows in a fixed step, or with None the mean."""
-    square = np.array([(math.tau / wavelength) ** 2 if wavelength else 0.0])
+def split_e_folds(equation: CoupledEquation, means: Floats, wavelength: float, dt: float) -> float:
+    """By how much a wave of that length grows in a fixed step."""
+    square = np.array([(math.tau / wavelength) ** 2])
     splits = equation.splits(equation.may_appear(means), dt)
     explicit = np.eye(len(means)) + dt * _kinetics(equation, means, square)[0] * splits
     implicit = explicit - dt * _rate_matrices(equation, means, square)[0]
@@ -82,7 +80,6 @@ def _rate_matrices(equation: CoupledEquation, means: Floats, squares: Floats) ->
 
 
 def _fastest_wave(equation: CoupledEquation, means: Floats, width: float) -> dict[str, Any]:
-    """If that is the mean of a field that is not conserved, it has no wavelength."""
     stable = dict.fromkeys(("wavelength", "growth_time", "direction"))
     if math.isinf(width):
         return stable
@@ -94,10 +91,8 @@ def _fastest_wave(equation: CoupledEquation, means: Floats, width: float) -> dic
         rates = eigenvalues.real.max(axis=1) - _ROUND_OFF * np.abs(eigenvalues).max(axis=1)
         best = int(rates.argmax())
         square = squares[best]
-        if rates[best] <= 0.0 or (square == longest and equation.conserved.all()):
+        if rates[best] <= 0.0 or square == longest:
             return stable
-        if square == longest:
-            return stable | {"growth_time": 1.0 / float(rates[best])}
         nearby = squares[max(best - 1, 0) : best + 2]
         squares = np.linspace(nearby[0], nearby[-1], len(_SHARES))
     values, vectors = np.linalg.eig(matrices[best])

@@ -18,6 +18,7 @@ from cahnhilliard_fx.support.errors import InputError
 
 _CANCELLED = 1e-10
 """Beside the greatest rate: a sum that is round-off."""
+_LOOKS = 20
 
 
 class Reactions:
@@ -35,17 +36,28 @@ class Reactions:
         plain = [with_plain_gaps(root, domain) for root in around.roots]
         self.roots = [without_steep_roots(root, domain, epsilon) for root in plain]
         self.involved = np.array([root is not ZERO for root in self.roots])
+        named = [
+            tree.names(root) - {name} for root, name in zip(self.roots, domain.names, strict=True)
+        ]
+        self.drivers = {
+            k for k, name in enumerate(domain.names) if any(name in each for each in named)
+        }
+        """The columns of the fields on which another's rate depends."""
         self._rates = Evaluator(around, [self.roots])
         self.slopes = Evaluator(around, jacobian(self.roots, domain.fields))
         pairs = list(zip(self.roots, domain.fields, strict=True))
         at_ends = [[tree.substitute(root, {s: end}) for root, s in pairs] for end in (ZERO, ONE)]
         self.at_ends = Evaluator(around, at_ends)
         """The rate that each field would have, were it alone at 0, or at 1."""
+        self.multiplies = np.zeros((domain.count, 2), bool)
+        """For each field and each end, whether its rate is 0 there, and makes a trace of it grow."""
         self._is_checked = False
 
     def refresh(self, comm: MPI.Comm) -> None:
         if self._around.refresh(comm) or not self._is_checked:
             self._check()
+        if not self._is_checked:
+            self.multiplies = self._multiplied()
             self._is_checked = True
 
     def rates(self, phase: Floats) -> Floats:
@@ -60,6 +72,17 @@ class Reactions:
         around = self._around
         rate = around.in_inputs(around.roots[column])
         return [rate, *gradient(rate, around.domain.fields)]
+
+    def _multiplied(self) -> np.ndarray:
+        domain = self._around.domain
+        found = np.zeros((domain.count, 2), bool)
+        for k in np.flatnonzero(self.involved):
+            for end in range(2 if k in domain.lone else 0):
+                points = domain.scatter(_LOOKS)
+                points[:, k] = end
+                is_still = not self._rates.at_extremes(points)[:, :, 0, k].any()
+                found[k, end] = is_still and (self.slopes.at_extremes(points)[:, :, k, k] > 0).any()
+        return found
 
     def _check(self) -> None:
         around = self._around

@@ -40,10 +40,11 @@ def checked(given: Settings) -> dict[str, Any]:
             "conserved: remove it, and give what is not conserved as a [field.NAME]."
         )
     axisymmetric = checks.flag("model.axisymmetric", given["axisymmetric"])
+    is_radial = axisymmetric or given["spherical"]
     taken = [key for key in ("eta", "chi", "tensions") if given[key] is not None]
     parameters = Parameters(given["parameters"], [*taken, "kappa", "mobility_scale"], axisymmetric)
     names = checked_names(
-        "model.components", given["components"], [*taken, *parameters, *"r" * axisymmetric]
+        "model.components", given["components"], [*taken, *parameters, *"r" * is_radial]
     )
     if not 2 <= len(names) <= MOST_FIELDS:
         raise InputError(

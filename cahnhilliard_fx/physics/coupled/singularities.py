@@ -13,6 +13,7 @@ import numpy as np
 from cahnhilliard_fx.physics.coupled.domain import Domain
 from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.calculus import derivative
+from cahnhilliard_fx.physics.formulas.poles import short_of_poles
 from cahnhilliard_fx.physics.formulas.tree import ONE, ZERO, Node, apply, number
 from cahnhilliard_fx.physics.source import AT_THE_WELL, LEAST_WIDTH
 from cahnhilliard_fx.support.arrays import Floats
@@ -59,7 +60,8 @@ def chord(part: Node, margin: float) -> Node:
 
 def without_steep_roots(root: Node, domain: Domain, epsilon: float) -> Node:
     """For a rate or a mobility with plain gaps."""
-    return continued(root, domain, max(epsilon, LEAST_WIDTH), chord)
+    samples = dict(zip(domain.names, domain.points.T, strict=True))
+    return continued(short_of_poles(root, samples), domain, max(epsilon, LEAST_WIDTH), chord)
 
 
 def with_plain_gaps(root: Node, domain: Domain) -> Node:

@@ -44,7 +44,7 @@ def _remedy(name: str, known: Collection[str]) -> str:
     if name == "phi":
         return " This formula cannot depend on phi."
     if name == "r":
-        return f"{define} It is the radius only with model.axisymmetric."
+        return f"{define} It is the radius only with model.axisymmetric or model.spherical."
     if name == "e":
         return " Write exp(...) for a power of e, and numbers like 1e-9."
     if name in _PHI_ELSEWHERE and "phi" in known:

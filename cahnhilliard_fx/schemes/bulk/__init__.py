@@ -26,7 +26,7 @@ class Bulk(Protocol):
 def bulk_for(forms: Forms) -> Bulk:
     if forms.recipe.lumped_potential:
         return _Lumped(forms)
-    plain = forms.mesh.ufl_cell().is_simplex and not forms.equation.axisymmetric
+    plain = forms.mesh.ufl_cell().is_simplex and not forms.equation.symmetry
     if forms.equation.density.quartic is not None and plain:
         return Quartic(forms, forms.equation.density.quartic)
     return Assembled(forms)

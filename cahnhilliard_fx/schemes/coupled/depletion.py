@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from cahnhilliard_fx.meshes.geometry import place
-from cahnhilliard_fx.physics.sampling import from_end
 from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
 from cahnhilliard_fx.schemes.forcing.overflow import EXACT_SLACK, Overflow
 from cahnhilliard_fx.schemes.forcing.walls import with_key
@@ -59,8 +58,10 @@ class DepletionWatch:
         for each in self._forcing.lone:
             for term in (term for term in each.terms if term.may_overfill):
                 for end in (0, 1):
-                    pure = from_end(end, np.zeros(len(mine)))
-                    rates[:, end, each.column] += term.supply(pure).values
+                    pure = mine.copy()
+                    pure[:, each.column] = end
+                    own = each.own(pure, self._equation.potential.slopes(pure))
+                    rates[:, end, each.column] += term.supply(*own).values
             rates[each.held.nu.owned, :, each.column] = _OUTWARDS[:, 0]
             rates[each.held.phase.owned, :, each.column] = 0.0
         return _OUTWARDS * rates > 0.0

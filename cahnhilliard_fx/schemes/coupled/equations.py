@@ -16,6 +16,7 @@ from cahnhilliard_fx.physics.coupled.equation import CoupledEquation
 from cahnhilliard_fx.schemes.coupled import exchange
 from cahnhilliard_fx.schemes.coupled.exchange import Blocks, Drains, Pairs
 from cahnhilliard_fx.schemes.coupled.forcing import CoupledForcing
+from cahnhilliard_fx.schemes.coupled.noise import CoupledNoise
 from cahnhilliard_fx.schemes.coupled.scales import Scales
 from cahnhilliard_fx.schemes.coupled.transport import KeptEdges, Transport
 from cahnhilliard_fx.schemes.mobility.cell_rule import ObtuseCells
@@ -69,11 +70,16 @@ class CoupledEquations:
         _, self.edges, self.weights = self.kept
         self._obtuse = None
         if graph.obtuse and equation.degenerate:
-            self._obtuse = ObtuseCells(graph, equation.axisymmetric)
+            self._obtuse = ObtuseCells(graph, equation.symmetry)
         flux_weights = self._obtuse.weights if self._obtuse else self.weights
         mobilities = padded(equation.mobilities)
         self._pairs = Pairs(self.size, self.edges, flux_weights, mobilities, equation.degenerate)
-        self.transport = Transport(graph, self.size, self.kept, forcing.lone, equation.axisymmetric)
+        self.noise = None
+        if forcing.thermal:
+            self.noise = CoupledNoise(forcing.thermal, graph, equation, self.units, kept)
+        self.transport = Transport(
+            graph, self.size, self.kept, forcing.lone, equation.symmetry, self.noise
+        )
         self._lone_fields_drain = bool(self.transport.varying) or forcing.has_flow
         self.has_drains = equation.degenerate or self._lone_fields_drain
 
@@ -117,16 +123,24 @@ class CoupledEquations:
         out = out or self.blocks(wanted=False)
         outflow = np.zeros_like(phase)
         if self.mixed:
-            exchange.exchange(self._pairs, phase, nu, scale, outflow, out)
+            exchange.exchange(self._pairs, phase, nu, self.kicks(phase), scale, outflow, out)
         if obtuse := self._obtuse:
             least = np.empty((len(obtuse.cells), self.width))
             exchange.least_in_cells(self.size, obtuse.cells, phase, least)
             exchange.take_back(self._pairs, obtuse.shares, least, phase, nu, scale, outflow, out)
         if self.equation.lone:
             self.transport.add_outflow(phase, nu, scale, outflow, out)
+        if self.noise:
+            self.noise.add_outflow(phase, scale, self.forcing.is_split, outflow)
         if self._lone_fields_drain:
             out.drains.matter.fill(True)
         return outflow
+
+    def kicks(self, phase: Floats) -> Floats:
+        """What noise adds to the drops between a degenerate mixture's components, if there is any."""
+        if self.noise and self.equation.degenerate:
+            return self.noise.kicks(self.size, self.edges, self._pairs.mobilities, phase)
+        return np.empty((0, self.count, self.width))
 
     def sources(self, phase: Floats) -> Floats | None:
         """R at the owned nodes."""
@@ -162,18 +176,18 @@ class CoupledEquations:
         nu = graph.extend(self.nu(phase))
         forcing.impose_nu(nu)
         gains = -self.outflow(phase, nu, 1.0)[: graph.owned]
-        self.add_gains(phase, 1.0, gains)
+        self.add_gains(phase, nu, 1.0, gains)
         rates = gains / graph.mass[: graph.owned, None]
         for each in forcing.held:
             rates[each.without_rate, each.column] = 0.0
         return rates
 
-    def add_gains(self, phase: Floats, scale: float, out: Floats) -> None:
+    def add_gains(self, phase: Floats, nu: Floats, scale: float, out: Floats) -> None:
         """`scale` times the mass that each owned node gains from the sources and the terms."""
         if (sources := self.sources(phase)) is not None:
             out += scale * self.graph.mass[: len(out), None] * sources
         for each in self.forcing.supplied:
-            gains = each.gains(each.pairs(phase))
+            gains = each.gains(*each.own(phase, nu))
             assert gains is not None
             out[:, each.column] += scale * gains.values
 

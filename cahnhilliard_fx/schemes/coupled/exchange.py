@@ -78,6 +78,13 @@ def _balanced(size: Size, others: Any, k: int) -> Any:
 
 
 @inline
+def pair_drops(size: Size, drop: Any, kicks: Floats, e: int, b: int) -> Any:
+    """g for each a with this b, given the `drop` in each nu along the edge, and any noise."""
+    g = drop - lane(drop, b)
+    return g + column(size, kicks, e, b) if len(kicks) else g
+
+
+@inline
 def _is_forward(g: Any, b: int) -> Any:
     """With no drop, a pair's two columns must still agree on a direction."""
     return (g > 0.0) | ((g >= 0.0) & (lane_numbers(g) < b))
@@ -85,7 +92,13 @@ def _is_forward(g: Any, b: int) -> Any:
 
 @vectorised
 def exchange(
-    pairs: Pairs, phase: Floats, nu: Floats, scale: float, outflow: Floats, out: Blocks
+    pairs: Pairs,
+    phase: Floats,
+    nu: Floats,
+    kicks: Floats,
+    scale: float,
+    outflow: Floats,
+    out: Blocks,
 ) -> None:
     """Add `scale` times the fluxes to each node's `outflow`."""
     size = pairs.size
@@ -100,7 +113,7 @@ def exchange(
         drop = vector(size, nu, i) - vector(size, nu, j)
         flux = steepest = filled(drop, 0.0)
         for b in range(len(size)):
-            g = drop - lane(drop, b)
+            g = pair_drops(size, drop, kicks, e, b)
             factors = where(_is_forward(g, b), from_i * lane(from_j, b), from_j * lane(from_i, b))
             conductance = scale * pairs.weights[e] * vector(size, pairs.mobilities, b) * factors
             flux += conductance * g
@@ -115,12 +128,20 @@ def exchange(
             slight = vector(size, out.slight, 0) * (smaller(from_i, from_j) + _LEAST_ENTRY)
             out.drains.matter[e] = not greatest(size, steepest - slight) < 0.0
             if out.drains.matter[e]:
-                _drain(pairs, e, scale, mean, from_i, from_j, drop, out)
+                _drain(pairs, e, scale, mean, from_i, from_j, drop, kicks, out)
 
 
 @inline
 def _drain(
-    pairs: Pairs, e: int, scale: float, mean: Any, from_i: Any, from_j: Any, drop: Any, out: Blocks
+    pairs: Pairs,
+    e: int,
+    scale: float,
+    mean: Any,
+    from_i: Any,
+    from_j: Any,
+    drop: Any,
+    kicks: Floats,
+    out: Blocks,
 ) -> None:
     size = pairs.size
     # The slopes of what each end offers, in its own fraction and in the other end's.
@@ -130,7 +151,12 @@ def _drain(
     own_i, other_i = where(is_capped_i, 2.0, 0.5), where(is_capped_i, 0.0, centred)
     own_j, other_j = where(is_capped_j, 2.0, 0.5), where(is_capped_j, 0.0, centred)
     for b in range(len(size)):
-        g = scale * pairs.weights[e] * vector(size, pairs.mobilities, b) * (drop - lane(drop, b))
+        g = (
+            scale
+            * pairs.weights[e]
+            * vector(size, pairs.mobilities, b)
+            * pair_drops(size, drop, kicks, e, b)
+        )
         onward = from_i * larger(g, 0.0)
         back = from_j * larger(-g, 0.0)
         drain_i = back * lane(own_i, b) - onward * lane(other_j, b)

@@ -20,6 +20,7 @@ from cahnhilliard_fx.schemes.forcing.terms import KINDS
 from cahnhilliard_fx.schemes.forcing.terms.term import Start, Surroundings
 from cahnhilliard_fx.schemes.forcing.terms.upkeep import Upkeep
 from cahnhilliard_fx.schemes.forcing.walls import Wall, locate
+from cahnhilliard_fx.schemes.noise.thermal import Thermal
 from cahnhilliard_fx.schemes.quadrature import Quadrature
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.errors import InputError
@@ -36,13 +37,14 @@ class LoneForcing(Outside):
         walls: Sequence[Wall],
         flow: Flow | None,
         has_source: bool,
+        epsilon: float,
     ) -> None:
         self.field = field
         self.column = field.column
         self.is_open = field.is_second_order
         held = HeldNodes(graph, field, walls, None if self.is_open else flow)
         kinds = (kind for kind in KINDS if not (self.is_open and kind is Upkeep))
-        super().__init__(Surroundings(graph, field, walls, held, flow), kinds)
+        super().__init__(Surroundings(graph, field, walls, held, flow, epsilon), kinds)
         self.is_supplied |= has_source
         self.has_reservoir = field.conserved and (
             bool(held) if self.is_open else held.has_reservoir
@@ -52,6 +54,10 @@ class LoneForcing(Outside):
     def pairs(self, phase: Floats) -> Floats:
         """The field as a phase of its own."""
         return two_sided(phase[:, self.column])
+
+    def own(self, phase: Floats, nu: Floats) -> tuple[Floats, Floats]:
+        """That, and its nu."""
+        return self.pairs(phase), nu[:, self.column].copy()
 
     @property
     def without_rate(self) -> Indices:
@@ -75,24 +81,30 @@ class CoupledForcing(Driving):
         feed: Feed,
         conditions: Mapping[str, Sequence[Condition]],
         velocity: Velocity | None,
+        thermal: Thermal | None,
+        epsilon: float,
     ) -> None:
         self._graph = graph = rules.graph
         walls: dict[str, list[Wall]] = {name: [] for name in conditions}
         flow = None
         if any(conditions.values()) or velocity is not None:
-            facets = Facets(graph, equation.axisymmetric)
+            facets = Facets(graph, equation.symmetry)
             walls = {name: locate(each, facets, graph) for name, each in conditions.items()}
             if velocity is not None:
                 flow = Flow(velocity, rules, facets, walls["phi"], equation.inputs)
         has_source = equation.reactions is not None
         self.lone = [
-            LoneForcing(graph, field, walls[field.name], flow, has_source)
+            LoneForcing(graph, field, walls[field.name], flow, has_source, epsilon)
             for field in equation.lone
         ]
         self.held = [each for each in self.lone if each.held]
         self.supplied = [each for each in self.lone if each.terms]
         has_reservoir = any(each.has_reservoir for each in self.lone)
-        super().__init__(feed, flow, has_source or has_reservoir or bool(self.supplied), has_source)
+        self.reacts = any(each.reacts for each in self.lone)
+        self.is_split = True
+        """As in the `Start` of the present step."""
+        has_throughput = has_source or has_reservoir or bool(self.supplied)
+        super().__init__(feed, flow, thermal, has_throughput, has_source)
 
     def impose(self, phase: Floats) -> None:
         for each in self.held:
@@ -113,6 +125,7 @@ class CoupledForcing(Driving):
             rates[each.held.sealed, ..., each.column] = 0.0
 
     def _begin(self, start: Start | None) -> None:
+        self.is_split = start is None or start.is_split
         for each in (each for each in self.lone if each.terms or each.held):
             if start is None:
                 each.begin(None)

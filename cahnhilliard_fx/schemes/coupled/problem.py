@@ -17,7 +17,6 @@ from cahnhilliard_fx.schemes.coupled import diagnostics
 from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
 from cahnhilliard_fx.schemes.coupled.forcing import CoupledForcing
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
-from cahnhilliard_fx.schemes.forcing.feed import Feed
 from cahnhilliard_fx.schemes.measures import Measures
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.schemes.settings import Scheme
@@ -63,20 +62,21 @@ class CoupledFields(Problem):
         drivers: Drivers,
         conditions: Mapping[str, Sequence[Condition]],
     ) -> None:
-        super().__init__(mesh, lumped=True, axisymmetric=equation.axisymmetric)
+        super().__init__(mesh, lumped=True, symmetry=equation.symmetry)
         diffusing = [field.mobility for field in equation.lone if field.conserved]
-        if equation.degenerate or not all(mobility.is_constant for mobility in diffusing):
+        if equation.degenerate or drivers.bath or not all(each.is_constant for each in diffusing):
             quality.check_rectangular(mesh)
         self.equation = equation
         self.inputs = equation.inputs
         self.names = equation.names
-        feed = Feed(equation, self.rules, self.numbering, drivers.fields, drivers.names(equation))
+        feed = drivers.feed(equation, self.rules, self.numbering)
         self.scheme = replace(scheme, epsilon=_suited_epsilon(equation, scheme.epsilon))
         self.wells = equation.domain.wells
         self.ends = [(low, high) for low, high in equation.ends.tolist()]
         self.mixed = equation.mixed
-        self.is_conserved = bool(equation.conserved.all())
-        self.forcing = CoupledForcing(equation, self.rules, feed, conditions, drivers.velocity)
+        self.conserved = equation.conserved.tolist()
+        outside = (conditions, drivers.velocity, self._thermal(drivers.bath))
+        self.forcing = CoupledForcing(equation, self.rules, feed, *outside, self.scheme.epsilon)
         self.equations = CoupledEquations(self.graph, equation, self.forcing, self.scheme.epsilon)
         self._ends = padded(equation.ends.T)
 
@@ -86,6 +86,8 @@ class CoupledFields(Problem):
         self.forcing.impose(phase)
         nu = self.graph.extend(self.equations.nu(phase))
         self.forcing.impose_nu(nu)
+        for each in self.forcing.supplied:
+            each.check(*each.own(phase, nu))
         return self._anew(time, phase, nu)
 
     def gains_energy(self, before: Measures, after: Measures) -> bool:

@@ -26,6 +26,10 @@ class Shifts:
         self._moves = padded(self.is_balanced | every_field) * (1.0 - equations.is_mixed)
         self.is_confined = equation.ends.any(axis=1)
         self._ends = padded(equation.ends.T)
+        # An error that is shifted into an empty region would seed it.
+        self._spared = padded(
+            equation.reactions.multiplies.T if equation.reactions else 0.0 * equation.ends.T
+        )
         # Only a logarithm's parabola holds a field that may lie past its end.
         self._least = padded(np.where(equation.immobile.T, 0.0, equations.epsilon))
 
@@ -33,7 +37,7 @@ class Shifts:
         """At the owned nodes."""
         equations = self._equations
         out = np.empty((equations.graph.owned, equations.width))
-        _freedoms(equations.size, self._moves, self._ends, self._least, phase, out)
+        _freedoms(equations.size, self._moves, self._ends, self._spared, self._least, phase, out)
         for each in equations.forcing.held:
             out[each.held.phase.owned, each.column] = 0.0
         return out
@@ -41,10 +45,19 @@ class Shifts:
 
 @vectorised
 def _freedoms(
-    size: Size, moves: Floats, ends: Floats, least: Floats, phase: Floats, out: Floats
+    size: Size,
+    moves: Floats,
+    ends: Floats,
+    spared: Floats,
+    least: Floats,
+    phase: Floats,
+    out: Floats,
 ) -> None:
     for i in range(len(out)):
-        s = vector(size, phase, i)
-        below = where(vector(size, ends, 0) > 0.0, larger(s, vector(size, least, 0)), 1.0)
-        above = where(vector(size, ends, 1) > 0.0, larger(1.0 - s, vector(size, least, 1)), 1.0)
-        put(size, out, i, vector(size, moves, 0) * below * above)
+        freedom = vector(size, moves, 0)
+        for end in range(2):
+            distance = 1.0 - vector(size, phase, i) if end else vector(size, phase, i)
+            loose = where(vector(size, spared, end) > 0.0, abs(distance), 1.0)
+            held = larger(distance, vector(size, least, end))
+            freedom *= where(vector(size, ends, end) > 0.0, held, loose)
+        put(size, out, i, freedom)

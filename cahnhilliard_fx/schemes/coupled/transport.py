@@ -9,16 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.sums import net_outflow
 from cahnhilliard_fx.physics.coupled.mobility import CoupledMobility
 from cahnhilliard_fx.schemes.coupled.exchange import Blocks
 from cahnhilliard_fx.schemes.coupled.forcing import LoneForcing
+from cahnhilliard_fx.schemes.coupled.noise import CoupledNoise
 from cahnhilliard_fx.schemes.mobility.cell_rule import CellRule
-from cahnhilliard_fx.schemes.mobility.rule import Conduction, EdgeRule, conduction
+from cahnhilliard_fx.schemes.mobility.rule import Conduction, EdgeRule, conduction, with_noise
 from cahnhilliard_fx.schemes.mobility.upwind import GeneralUpwind
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.access import narrowed
 from cahnhilliard_fx.support.compiling.jit import vectorised
 from cahnhilliard_fx.support.compiling.vectors import Size, add, put, vector, width_of
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 
 class _AmongOthers:
@@ -38,8 +41,11 @@ class _AmongOthers:
 class VaryingDiffusion:
     """That of a field whose mobility is no constant, on the graph's own edges. Collective."""
 
-    def __init__(self, graph: Graph, forcing: LoneForcing, axisymmetric: bool) -> None:
+    def __init__(
+        self, graph: Graph, forcing: LoneForcing, symmetry: Symmetry, noise: CoupledNoise | None
+    ) -> None:
         self._graph = graph
+        self._noise = noise
         self.forcing = forcing
         self.column = forcing.column
         self.mobility = forcing.field.mobility
@@ -48,7 +54,7 @@ class VaryingDiffusion:
         self._rule: EdgeRule = self._upwind
         self._weights = graph.weights
         if graph.obtuse:
-            self._rule = rule = CellRule(graph, self._upwind, self.mobility.orders, axisymmetric)
+            self._rule = rule = CellRule(graph, self._upwind, self.mobility.orders, symmetry)
             self._weights = rule.weights
 
     def conduct(
@@ -57,13 +63,20 @@ class VaryingDiffusion:
         self._given.phase = phase
         self._upwind.held = self.forcing.held.phase.nodes
         out = conduction(self._weights, scale, 1.0, least_drain)
-        own = (self.forcing.pairs(phase), nu[:, self.column].copy())
-        self._rule.conduct(self._graph.packed, *own, out)
+        if self._noise:
+            field = self.forcing.field
+            out = with_noise(out, self._noise.on_edges(field), self._noise.fade(field))
+        self._rule.conduct(self._graph.packed, *self.forcing.own(phase, nu), out)
         return out
 
     def fluxes(self, phase: Floats, nu: Floats) -> Floats:
         first, second = nu[:, self.column][self._graph.edges.T]
-        return self.conduct(phase, nu, 1.0).conductance * (first - second)
+        found = self.conduct(phase, nu, 1.0)
+        return found.conductance * (first - second) + (found.random if self._noise else 0.0)
+
+    def add_random_outflow(self, found: Conduction, outflow: Floats) -> None:
+        if self._noise:
+            outflow[:, self.column] += net_outflow(self._graph.packed, found.random, len(outflow))
 
 
 class KeptEdges(NamedTuple):
@@ -83,7 +96,8 @@ class Transport:
         size: Size,
         edges: KeptEdges,
         lone: list[LoneForcing],
-        axisymmetric: bool,
+        symmetry: Symmetry,
+        noise: CoupledNoise | None,
     ) -> None:
         self._size = size
         self._edges = edges
@@ -97,7 +111,7 @@ class Transport:
                 constants = self._diffusivities if field.conserved else relaxivities
                 constants[field.column] = field.mobility.size
             elif field.conserved:
-                self.varying.append(VaryingDiffusion(graph, each, axisymmetric))
+                self.varying.append(VaryingDiffusion(graph, each, symmetry, noise))
             else:
                 self._varying_relaxation.append(field)
         self.relaxes = not all(each.field.conserved for each in lone)
@@ -126,7 +140,12 @@ class Transport:
         edges = self._edges
         varying = np.zeros((len(edges.pairs) * bool(self.varying), phase.shape[1]))
         for each in self.varying:
-            varying[:, each.column] = self._conductances(each, phase, nu, scale, out)
+            least_drain = -np.inf if out.is_exact else 0.0
+            found = each.conduct(phase, nu, scale, least_drain if len(out.conductance) else None)
+            each.add_random_outflow(found, outflow)
+            varying[:, each.column] = found.conductance[edges.numbers]
+            if len(out.conductance):
+                self._fill_drains(each, found, phase, nu, out)
         is_diagonal = out.conductance.ndim == 2
         own = out.conductance if is_diagonal else np.empty_like(out.conductance[:, 0])
         given = (edges.pairs, edges.weights, scale * self._diffusivities, varying, nu)
@@ -136,25 +155,20 @@ class Transport:
             out.conductance[:, diagonal, diagonal] += own[:, diagonal]
         _relax(self._size, self.relaxation(phase), scale, nu, outflow)
 
-    def _conductances(
-        self, each: VaryingDiffusion, phase: Floats, nu: Floats, scale: float, out: Blocks
-    ) -> Floats:
-        """Also fills the field's row of the drains, if they are wanted."""
+    def _fill_drains(
+        self, each: VaryingDiffusion, found: Conduction, phase: Floats, nu: Floats, out: Blocks
+    ) -> None:
+        """That field's row."""
         edges = self._edges
         k = each.column
-        if not len(out.conductance):
-            return each.conduct(phase, nu, scale).conductance[edges.numbers]
-        found = each.conduct(phase, nu, scale, -np.inf if out.is_exact else 0.0)
-        conductances = found.conductance[edges.numbers]
         drains = out.drains.values
         drains[:, :, k, k] = found.drains.reshape(-1, 2)[edges.numbers]
         if out.is_exact and each.mobility.others:
             first, second = nu[:, k][edges.pairs.T]
             slopes = each.mobility.relative_slopes_on_edges(phase, edges.pairs)
-            by_either_end = (0.5 * conductances * (first - second) * slopes).T
+            by_either_end = (0.5 * found.conductance[edges.numbers] * (first - second) * slopes).T
             drains[:, 0, each.mobility.others, k] = by_either_end
             drains[:, 1, each.mobility.others, k] = -by_either_end
-        return conductances
 
 
 @vectorised

@@ -6,6 +6,7 @@ from cahnhilliard_fx.schemes.forcing.coupling import Coupling
 from cahnhilliard_fx.schemes.forcing.feed import Feed
 from cahnhilliard_fx.schemes.forcing.flow import Flow
 from cahnhilliard_fx.schemes.forcing.terms.term import Start
+from cahnhilliard_fx.schemes.noise.thermal import Thermal
 from cahnhilliard_fx.support.arrays import Floats
 
 
@@ -13,11 +14,20 @@ class Driving:
     """What the step control knows of all that acts from outside. `at` sets the time, and `over`
     the step. All but `exclude_held` are collective."""
 
+    reacts = False
+    """Whether a wall's flux depends on the state."""
+
     def __init__(
-        self, feed: Feed, flow: Flow | None, has_throughput: bool, has_source: bool
+        self,
+        feed: Feed,
+        flow: Flow | None,
+        thermal: Thermal | None,
+        has_throughput: bool,
+        has_source: bool,
     ) -> None:
         self._feed = feed
         self._flow = flow
+        self.thermal = thermal
         coupled = [*feed.coupled, *(flow.coupled if flow else ())]
         self._coupling = Coupling(coupled, feed.comm)
         self._changes = feed.uses_time or bool(coupled)
@@ -25,7 +35,7 @@ class Driving:
         self.has_source = has_source
         self.has_throughput = has_throughput
         """Whether fluxes may go on in a steady state."""
-        self.driven = has_throughput or self._changes
+        self.driven = has_throughput or self._changes or thermal is not None
         """Whether the energy may rise."""
         self.version = 0
         """Counts the updates."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cahnhilliard_fx.schemes.forcing.terms.reaction import ReactingWalls
 from cahnhilliard_fx.schemes.forcing.terms.term import (
     Drains,
     Rates,
@@ -22,6 +23,7 @@ class Outside:
         self.walls = around.walls
         self.held = around.held
         self.terms = [kind(around) for kind in kinds if kind.acts(around)]
+        self.reacts = any(isinstance(term, ReactingWalls) for term in self.terms)
         self.is_supplied = bool(self.terms)
         """Whether anything but diffusion may change a node."""
 
@@ -38,14 +40,18 @@ class Outside:
         for term in self.terms:
             term.update()
 
-    def supply(self, phase: Floats) -> Rates | None:
-        return total(term.supply(phase) for term in self.terms) if self.terms else None
+    def check(self, phase: Floats, nu: Floats) -> None:
+        for term in self.terms:
+            term.check(phase, nu)
 
-    def gains(self, phase: Floats) -> Rates | None:
-        return total(term.gains(phase) for term in self.terms) if self.terms else None
+    def supply(self, phase: Floats, nu: Floats) -> Rates | None:
+        return total(term.supply(phase, nu) for term in self.terms) if self.terms else None
 
-    def turnover(self, phase: Floats) -> Floats | float:
-        return sum(term.turnover(phase) for term in self.terms)
+    def gains(self, phase: Floats, nu: Floats) -> Rates | None:
+        return total(term.gains(phase, nu) for term in self.terms) if self.terms else None
+
+    def turnover(self, phase: Floats, nu: Floats) -> Floats | float:
+        return sum(term.turnover(phase, nu) for term in self.terms)
 
     def fluxes(self, phase: Floats) -> Floats | float:
         each = (term.fluxes(phase) for term in self.terms)

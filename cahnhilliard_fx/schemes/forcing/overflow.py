@@ -74,20 +74,22 @@ class OverflowWatch:
         for end in np.flatnonzero(self._equation.ends).tolist():
             pure = from_end(end, np.zeros(owned))
             outwards = 2 * end - 1
+            needs_nu = self._forcing.reacts or len(held.nu.owned)
+            slopes = self._equation.density.slopes(pure, None) if needs_nu else np.empty(0)
             if self._terms:
-                rates = self._supply(pure)
-                nearby = self._supply(from_end(end, np.full(owned, _ROUND_OFF)))
-                pushed[:, end] = outwards * rates > 0.5 * np.abs(nearby - rates)
+                rates = self._supply(pure, slopes)
+                nearby = self._supply(from_end(end, np.full(owned, _ROUND_OFF)), slopes)
+                with np.errstate(invalid="ignore"):
+                    pushed[:, end] = outwards * rates > 0.5 * np.abs(nearby - rates)
             if len(nodes := held.nu.owned):
-                slopes = self._equation.density.slopes(pure, None)[nodes]
-                pushed[nodes, end] = outwards * (held.nu.values[: len(nodes)] - slopes) > 0.0
+                pushed[nodes, end] = outwards * (held.nu.values[: len(nodes)] - slopes[nodes]) > 0.0
         pushed[held.phase.owned] = False
         if self._equation.density.uses:
             pushed &= self._equation.ends_at(owned)
         return np.nonzero(pushed)
 
-    def _supply(self, phase: Floats) -> Floats:
-        return total(term.supply(phase) for term in self._terms).values
+    def _supply(self, phase: Floats, nu: Floats) -> Floats:
+        return total(term.supply(phase, nu) for term in self._terms).values
 
     def _cause(self, node: int, end: int) -> str:
         for wall in with_key(self._forcing.walls, "mu"):

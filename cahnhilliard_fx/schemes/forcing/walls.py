@@ -61,6 +61,10 @@ def with_key(walls: Sequence[Wall], key: str) -> list[Wall]:
     return [wall for wall in walls if key in wall.condition.formulas]
 
 
+def reacting(walls: Sequence[Wall], inputs: Inputs) -> list[Wall]:
+    return [wall for wall in walls if wall.condition.reacts(inputs)]
+
+
 def varies(walls: Sequence[Wall], key: str, inputs: Inputs) -> bool:
     """Whether any wall's value for `key` may change during the run."""
     formulas = (wall.condition.formulas[key] for wall in with_key(walls, key))
@@ -119,7 +123,7 @@ def _mask(
         problem = (
             f"the group {name!r} lies inside the mesh or on a periodic seam, so it is no wall."
         )
-    elif name.lower() == "left" and facets.axisymmetric:
+    elif name.lower() == "left" and facets.symmetry:
         problem = "the side 'left' is the axis, or is not flat, so it takes no condition."
     listed = f"Its walls are {', '.join(named)} and all." if named else 'It has only "all".'
     raise InputError(f"boundary.{name}: {problem} {listed}")

@@ -13,36 +13,45 @@ import numpy as np
 from cahnhilliard_fx.meshes.edges import Edges
 from cahnhilliard_fx.meshes.geometry import cell_vertices, cell_volumes, simplex_edges
 from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.sums import summed_by
 from cahnhilliard_fx.schemes.mobility.rule import Conduction, EdgeRule
 from cahnhilliard_fx.schemes.mobility.upwind import Upwind
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 
 class ObtuseCells:
     """Those that touch a node of this rank, and the graph's edges' `weights` w+. Collective."""
 
-    def __init__(self, graph: Graph, axisymmetric: bool) -> None:
-        corners = np.array(basix.topology(graph.space.mesh.basix_cell())[1])
-        self.cells, negative = _obtuse_cells(graph, corners, axisymmetric)
+    def __init__(self, graph: Graph, symmetry: Symmetry) -> None:
+        self.sides = sides = np.array(basix.topology(graph.space.mesh.basix_cell())[1])
+        """The two corners of each of a cell's edges."""
+        self.cells, self.cell_weights = _obtuse_cells(graph, sides, symmetry)
 
         def keys(pairs: Indices) -> Indices:
-            return pairs.min(axis=1).astype(np.int64) * graph.size + pairs.max(axis=1)
+            return pairs.min(axis=-1).astype(np.int64) * graph.size + pairs.max(axis=-1)
 
-        cell, side = np.nonzero(negative)
-        pairs = self.cells[cell[:, None], corners[side]]
-        held = pairs.min(axis=1) < graph.owned
-        order = np.argsort(known := keys(graph.edges))
-        edge = order[np.searchsorted(known, keys(pairs[held]), sorter=order)]
+        known = keys(graph.edges)
+        order = np.argsort(known)
+        wanted = keys(self.cells[:, sides])
+        self.edges = order[np.minimum(np.searchsorted(known, wanted, sorter=order), len(known) - 1)]
+        """The graph's number for each side of each cell, where it has one."""
+        self._is_known = known[self.edges] == wanted
+        self._count = len(known)
+        negative = np.maximum(-self.cell_weights, 0.0)
+        cell, side = np.nonzero(negative * self._is_known)
         self.shares = (
-            edge.astype(np.uint32),
-            cell[held].astype(np.uint32),
-            negative[cell, side][held],
+            self.edges[cell, side].astype(np.uint32),
+            cell.astype(np.uint32),
+            negative[cell, side],
         )
         """The edge, the cell and the w- of each negative weight."""
-        self.weights = np.maximum(
-            graph.weights + np.bincount(edge, self.shares[2], len(known)), 0.0
-        )
+        self.weights = np.maximum(graph.weights + self.by_edge(negative), 0.0)
+
+    def by_edge(self, values: Floats) -> Floats:
+        """The sums of a value for each side of each cell."""
+        return summed_by(self.edges[self._is_known], values[self._is_known], self._count)
 
 
 class CellRule(EdgeRule):
@@ -51,11 +60,11 @@ class CellRule(EdgeRule):
     safeguards: ClassVar = Upwind.safeguards
 
     def __init__(
-        self, graph: Graph, upwind: Upwind, orders: tuple[float, float], axisymmetric: bool
+        self, graph: Graph, upwind: Upwind, orders: tuple[float, float], symmetry: Symmetry
     ) -> None:
         self._upwind = upwind
         self._orders = orders
-        obtuse = ObtuseCells(graph, axisymmetric)
+        obtuse = ObtuseCells(graph, symmetry)
         self._cells = obtuse.cells
         self._shares = obtuse.shares
         self.weights = obtuse.weights
@@ -71,23 +80,23 @@ class CellRule(EdgeRule):
             np.maximum(out.drains, out.least_drain, out=out.drains)
 
 
-def _obtuse_cells(graph: Graph, corners: Indices, axisymmetric: bool) -> tuple[Indices, Floats]:
-    """The nodes and the w- of each obtuse cell that touches a node of this rank, whoever owns
+def _obtuse_cells(graph: Graph, corners: Indices, symmetry: Symmetry) -> tuple[Indices, Floats]:
+    """The nodes and the weights of each obtuse cell that touches a node of this rank, whoever owns
     it."""
     mesh = graph.space.mesh
     halo = graph.halo
     vertices = cell_vertices(mesh)
-    rings = 2 * np.pi * vertices[:, :, 0].mean(axis=1) if axisymmetric else 1.0
+    rings = symmetry.girth(vertices[:, :, 0].mean(axis=1))
     weights = simplex_edges(vertices, corners)[0] * (rings * cell_volumes(mesh))[:, None]
     obtuse = np.flatnonzero((weights < 0).any(axis=1))
     numbers = halo.numbers[graph.space.dofmap.list[obtuse]]
-    negative = np.maximum(-weights[obtuse], 0.0)
+    weights = weights[obtuse]
     owners = halo.owners(numbers)
     wanted = ((owners == rank).any(axis=1) for rank in range(halo.comm.size))
-    parcels = halo.comm.alltoall([(numbers[mask], negative[mask]) for mask in wanted])
-    numbers, negative = map(np.concatenate, zip(*parcels, strict=True))
+    parcels = halo.comm.alltoall([(numbers[mask], weights[mask]) for mask in wanted])
+    numbers, weights = map(np.concatenate, zip(*parcels, strict=True))
     order = np.argsort(halo.numbers)
-    return order[np.searchsorted(halo.numbers, numbers, sorter=order)].astype(np.uint32), negative
+    return order[np.searchsorted(halo.numbers, numbers, sorter=order)].astype(np.uint32), weights
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from cahnhilliard_fx.meshes.edges import Edges, Four, on_edges, put, put_pairs
+from cahnhilliard_fx.schemes.noise.kicks import Fade
 from cahnhilliard_fx.support.arrays import Floats, Singles
 from cahnhilliard_fx.support.compiling.access import narrowed
 from cahnhilliard_fx.support.compiling.elementary import larger
@@ -38,6 +39,12 @@ class Conduction(NamedTuple):
     """For each end of each edge in turn, the derivative of its outflow with respect to its s, or
     `least_drain` if that is more. It is empty if they are not wanted. They only steer Newton, so
     singles serve."""
+    random: Floats = np.empty(0)
+    """With noise, the conductance times its kick, which adds to the drop in nu."""
+    draws: Floats = np.empty(0)
+    noise: tuple[float, ...] = (0.0,) * 5
+    """A `Fade`, and the root of the factor that M leaves out. numba is slow to take a named tuple
+    within another."""
 
 
 def conduction(
@@ -46,6 +53,11 @@ def conduction(
     """With no `least_drain`, no drains are wanted."""
     drains = np.empty(0 if least_drain is None else 2 * len(weights), np.float32)
     return Conduction(weights, scale, nu_unit, least_drain or 0.0, np.empty(len(weights)), drains)
+
+
+def with_noise(out: Conduction, draws: Floats, fade: Fade, root: float = 1.0) -> Conduction:
+    fade = fade._replace(stride=root * fade.stride)
+    return out._replace(random=np.empty(len(draws)), draws=draws, noise=(*fade, root))
 
 
 class EdgeRule(ABC):
@@ -61,9 +73,16 @@ class EdgeRule(ABC):
 
 
 class Uniform(EdgeRule):
+    """Noise flows by the `positive` weights."""
+
+    def __init__(self, positive: Floats | None = None) -> None:
+        self._positive = positive
+
     def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None:
         np.multiply(out.weights, out.scale, out=out.conductance)
         out.drains.fill(0.0)
+        if self._positive is not None:
+            np.multiply(self._positive, out.scale / out.noise[-1] * out.draws, out=out.random)
 
 
 @inline

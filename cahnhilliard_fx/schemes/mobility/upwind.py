@@ -5,7 +5,7 @@ The donor d is the end with the higher nu, r is the other, and s' is their mean.
     M_e = M(s') min(1, 2 s_d / s')^a min(1, 2 (1 - s_r) / (1 - s'))^b,
 
 where a and b are the orders of M's zeros at 0 and 1. An empty node gives nothing, and a full one
-takes nothing.
+takes nothing. Thermal noise adds to the drop in nu before the donor is read from it.
 """
 
 import itertools
@@ -21,6 +21,7 @@ from cahnhilliard_fx.meshes.edges import (
     on_edges,
     over_edges,
     pair_at,
+    put,
     put_pairs,
 )
 from cahnhilliard_fx.schemes.mobility.rule import (
@@ -30,6 +31,7 @@ from cahnhilliard_fx.schemes.mobility.rule import (
     conduction,
     record,
 )
+from cahnhilliard_fx.schemes.noise.kicks import TINY, Fade, share
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import larger, smaller
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
@@ -116,11 +118,46 @@ def _least_products(phase: Floats, cells: Indices) -> Floats:
     return out
 
 
-@over_edges
-def _middles(four: Four, phase: Floats, out: Floats) -> None:
+@inline
+def _means(four: Four, phase: Floats) -> tuple[Any, Any]:
     pa, qa = pair_at(four, 0, phase)
     pb, qb = pair_at(four, 1, phase)
-    put_pairs(four, out, 0.5 * (pa + pb), 0.5 * (qa + qb))
+    return 0.5 * (pa + pb), 0.5 * (qa + qb)
+
+
+@over_edges
+def _middles(four: Four, phase: Floats, out: Floats) -> None:
+    p_mean, q_mean = _means(four, phase)
+    put_pairs(four, out, p_mean, q_mean)
+
+
+@inline
+def _kick(
+    four: Four, out: Conduction, p: Any, q: Any, mobility: Any, slope: Any
+) -> tuple[Any, Any]:
+    """What noise adds to the drop in nu, and its slope in either end's s. The rest are the edge's
+    means. Where the noise fades, the kick hardly changes."""
+    low, high, stride, fluctuation, root = out.noise
+    fade = Fade(low, high, stride, fluctuation)
+    per_root = 1.0 / np.sqrt(larger(mobility, TINY))
+    kept = share(fade, p, q, mobility * per_root)
+    push = on_edges(four, out.draws) * (1.0 / root) * kept * per_root
+    return push, where(kept < 1.0, 0.0, -0.25 * push * slope * per_root * per_root)
+
+
+@inline
+def _record(
+    four: Four, out: Conduction, drop: Any, push: Any, mobility: Any, slopes: Any, push_slope: Any
+) -> None:
+    """The `drop` includes the noise's `push`."""
+    if not len(out.draws):
+        record(four, out, drop, mobility, slopes)
+        return
+    more = mobility * push_slope
+    record(
+        four, out, filled(drop, 1.0), mobility, (drop * slopes[0] + more, drop * slopes[1] + more)
+    )
+    put(four, out.random, on_edges(four, out.conductance) * push)
 
 
 @inline
@@ -150,6 +187,11 @@ def _by_end(uphill: Any, by_donor: Any, by_receiver: Any) -> tuple[Any, Any]:
 @over_edges
 def _products(four: Four, phase: Floats, room: Floats, nu: Floats, out: Conduction) -> None:
     drop = drop_along(four, nu)
+    push = push_slope = filled(drop, 0.0)
+    if len(out.draws):
+        p_mean, q_mean = _means(four, phase)
+        push, push_slope = _kick(four, out, p_mean, q_mean, p_mean * q_mean, q_mean - p_mean)
+        drop += push
     uphill = drop < 0.0
     p_mean, p, q_mean, q = _ends(four, phase, room, uphill)
     p_face = offered(p_mean, p)
@@ -161,7 +203,7 @@ def _products(four: Four, phase: Floats, room: Floats, nu: Floats, out: Conducti
     of_q_cap = where(q_face < q_mean, p_face, 0.0)
     by_donor = centred + 1.5 * of_p_cap + 0.5 * of_q_cap
     by_receiver = centred - 0.5 * of_p_cap - 1.5 * of_q_cap
-    record(four, out, drop, mobility, _by_end(uphill, by_donor, by_receiver))
+    _record(four, out, drop, push, mobility, _by_end(uphill, by_donor, by_receiver), push_slope)
 
 
 @inline
@@ -195,14 +237,20 @@ def _capped(
     orders: tuple[float, float],
     out: Conduction,
 ) -> None:
+    value = on_edges(four, values)
     drop = drop_along(four, nu)
+    push = push_slope = filled(drop, 0.0)
+    if len(out.draws):
+        p_mean, q_mean = _means(four, phase)
+        push, push_slope = _kick(four, out, p_mean, q_mean, value, on_edges(four, slopes))
+        drop += push
     uphill = drop < 0.0
     p_mean, p, q_mean, q = _ends(four, phase, room, uphill)
     # The slopes of p_cap are in s, and those of q_cap in 1 - s.
     p_cap, dp_donor, dp_receiver = _cap(p, p_mean, orders[0])
     q_cap, dq_receiver, dq_donor = _cap(q, q_mean, orders[1])
-    value = on_edges(four, values)
     centred = 0.5 * on_edges(four, slopes) * p_cap * q_cap
     by_donor = centred + value * (dp_donor * q_cap - p_cap * dq_donor)
     by_receiver = centred + value * (dp_receiver * q_cap - p_cap * dq_receiver)
-    record(four, out, drop, value * p_cap * q_cap, _by_end(uphill, by_donor, by_receiver))
+    by_end = _by_end(uphill, by_donor, by_receiver)
+    _record(four, out, drop, push, value * p_cap * q_cap, by_end, push_slope)

@@ -36,6 +36,8 @@ class _Supply(NamedTuple):
     net: Floats
     turnover: Floats
     """The sum of the sizes of its parts."""
+    leak: Floats
+    """How much less comes through the walls, by way of nu, as s rises by 1."""
     feedback: Floats
     """The matrix by which the bids would change it."""
 
@@ -57,7 +59,7 @@ class CoupledBalance:
         """This rank's share of what earlier steps lost to rounding, so that it cannot pile up."""
         self.supplied = np.zeros(equations.count)
 
-    def restore(self, phase: Floats, step: Step) -> Balance:
+    def restore(self, phase: Floats, nu: Floats, step: Step) -> Balance:
         equations = self._equations
         count = equations.count
         is_balanced = self._shifts.is_balanced
@@ -66,24 +68,26 @@ class CoupledBalance:
         given = (equations.size, equations.is_mixed, self._mass)
         change = _normalise(*given, phase, step.base, gained)
         freedoms = self._shifts.freedoms(phase) if equations.equation.lone else None
-        supply = self._supply(phase, freedoms, step.dt)
-        mine = gained[:count] - supply.net + self._carried
+        supply = self._supply(phase, nu, freedoms, step.dt)
+        mine = gained[:count] + self._carried
         sums = np.vstack([mine, *supply, self._capacities(phase, freedoms)])
         *totals, change = reduce(self._graph.comm, sums.ravel().tolist(), [change])
-        excess, supplied, turnover, *rows = np.reshape(totals, sums.shape)
+        kept, supplied, turnover, leak, *rows = np.reshape(totals, sums.shape)
         feedback, capacities = np.split(np.array(rows), 2)
+        # As for one field, a fast wall takes up the excess itself.
+        feedback -= np.diag(leak * np.diag(capacities) / self._graph.volume)
 
-        # A reservoir supplies whatever is gained. Terms that cancel supply nothing.
-        forgiven = np.where(equations.equation.conserved & ~is_balanced, excess, 0.0)
-        cancels = self._is_lone & is_balanced & (np.abs(supplied) <= CANCELLED * turnover)
-        forgiven -= cancels * supplied
-        excess = is_balanced * (excess - forgiven)
-        bids, left, holds = self._bids(excess, capacities, feedback, turnover)
+        # Terms that cancel supply nothing.
+        supplied[self._is_lone & (np.abs(supplied) <= CANCELLED * turnover)] = 0.0
+        bids, left, holds = self._bids(
+            is_balanced * (kept - supplied), capacities, feedback, turnover
+        )
         moved = self._move(phase, freedoms, bids)
-        fed_back = (is_balanced | ~equations.equation.conserved) * (feedback @ bids)
-        self.supplied = supplied + forgiven + fed_back
+        # A reservoir supplies whatever is gained. So does a fast wall, whose terms dwarf their sum.
+        is_open = equations.equation.conserved & (~is_balanced | (leak > self._graph.volume))
+        self.supplied = np.where(is_open, kept + capacities @ bids, supplied + feedback @ bids)
         # What no bid could remove is the rounding of the sum, which does not pile up.
-        shared = (forgiven + fed_back - left) * (self._graph.comm.rank == 0)
+        shared = (self.supplied - left * ~is_open) * (self._graph.comm.rank == 0)
         self._excess = is_balanced * (mine + moved - shared)
         self._graph.update_ghosts(phase)
         return Balance(holds, change)
@@ -126,11 +130,11 @@ class CoupledBalance:
         traded = self._trades.make(phase, bids) if self._trades else 0.0
         return gained[: equations.count] + traded
 
-    def _supply(self, phase: Floats, freedoms: Floats | None, dt: float) -> _Supply:
+    def _supply(self, phase: Floats, nu: Floats, freedoms: Floats | None, dt: float) -> _Supply:
         """This rank's share."""
         equations = self._equations
         count = equations.count
-        net, turnover = np.zeros((2, count))
+        net, turnover, leak = np.zeros((3, count))
         feedback = np.zeros((count, count))
         if (sources := equations.sources(phase)) is not None:
             net += self._mass @ sources[:, :count]
@@ -138,13 +142,15 @@ class CoupledBalance:
             feedback += self._through_sources(phase[: len(self._mass)], freedoms)
         for each in equations.forcing.supplied:
             k = each.column
-            supply = each.supply(each.pairs(phase))
+            supply = each.supply(*each.own(phase, nu))
             assert supply is not None and freedoms is not None
             net[k] += supply.values.sum()
             turnover[k] += np.abs(supply.values).sum()
             if supply.slopes is not None:
                 feedback[k, k] += supply.slopes @ freedoms[:, k]
-        return _Supply(dt * net, dt * turnover, dt * feedback)
+            if (leaks := supply.leaks) is not None:
+                leak[k] = leaks.sum() * equations.units.nu[k]
+        return _Supply(dt * net, dt * turnover, dt * leak, dt * feedback)
 
     def _through_sources(self, mine: Floats, freedoms: Floats | None) -> Floats:
         equations = self._equations

@@ -60,17 +60,16 @@ class CoupledJacobian:
         if least is not None:
             conductance = _at_least(conductance, least, equations.mixed)
 
+        self._supplies = {
+            each.column: each.supply(*each.own(at.phase, at.nu))
+            for each in equations.forcing.supplied
+        }
         storage = self._storage(constants.storage)
         drains, smoothed = self._with_flow(exact.drains, upwinded.drains, storage)
         amounts = (at.phase[: len(storage)] * equations.is_mixed).astype(np.float32)
-        leak = np.empty((0, 0))
-        if equations.transport.relaxes:
-            leak = self._scale * equations.units.nu * equations.transport.relaxation(at.phase)
-        given = Coefficients(
-            amounts, storage, at.curvature, leak.astype(np.float32), conductance, drains
-        )
+        given = Coefficients(amounts, storage, at.curvature, self._leak(), conductance, drains)
         summable = given
-        if equations.forcing.held:
+        if equations.forcing.held or equations.forcing.reacts:
             given, summable = self._held(given)
         self.system = BlockSystem(
             size=equations.size,
@@ -85,7 +84,7 @@ class CoupledJacobian:
             upwinded=smoothed,
             summable=summable,
         )
-        del self._at  # so that its memory can serve the next
+        del self._at, self._supplies  # so that its memory can serve the next
 
     def _storage(self, plain: Singles) -> Singles:
         """The masses, less the derivatives of all that a node gains by itself."""
@@ -102,13 +101,26 @@ class CoupledJacobian:
             forcing.seal(slopes)
             storage -= slopes
         equations.transport.add_relaxation_slopes(at.phase, at.nu, self._scale, storage)
-        for each in forcing.supplied:
-            supply = each.supply(each.pairs(at.phase))
+        if equations.noise:
+            equations.noise.add_slopes(at.phase, self._scale, storage)
+        for k, supply in self._supplies.items():
             if supply and supply.slopes is not None:
-                storage[:, each.column, each.column] -= self._scale * supply.slopes
+                storage[:, k, k] -= self._scale * supply.slopes
         for k in equations.size:
             np.maximum(storage[:, k, k], LEAST_STORAGE * masses, out=storage[:, k, k])
         return storage
+
+    def _leak(self) -> Singles:
+        equations = self._equations
+        if not (equations.transport.relaxes or equations.forcing.reacts):
+            return np.empty((0, 0), np.float32)
+        leak = np.zeros((equations.graph.owned, equations.width))
+        if equations.transport.relaxes:
+            leak += equations.transport.relaxation(self._at.phase)
+        for k, supply in self._supplies.items():
+            if supply and (leaks := supply.leaks) is not None:
+                leak[:, k] += leaks
+        return (self._scale * equations.units.nu * leak).astype(np.float32)
 
     def _with_flow(
         self, exact: Drains, upwinded: Drains, storage: Singles
@@ -138,6 +150,8 @@ class CoupledJacobian:
         )
         stiff = stiff._replace(storage=given.storage.copy())
         conductances = equations.summed_at_nodes(given.conductance)
+        for k in (each.column for each in equations.forcing.lone if each.reacts):
+            mild.leak[:, k] = np.minimum(leak[:, k], conductances[:, k])
         for each in equations.forcing.held:
             k = each.column
             held = each.held

@@ -44,7 +44,7 @@ class CoupledResidual:
                 then is not Derivatives.DRAINING and equations.has_drains
             )
         outflow = self._outflow(self._blocks)[: graph.owned]
-        equations.add_gains(phase, -step.dt / units.mass, outflow)
+        equations.add_gains(phase, self.nu, -step.dt / units.mass, outflow)
         for each in equations.forcing.held:  # so that those rows come to 0
             own = (each.without_rate, each.column)
             outflow[own] = units.owned_masses[own[0]] * (step.base[own] - phase[own])
@@ -133,7 +133,10 @@ class CoupledResidual:
         noise[mixture] = noise[mixture].max(axis=1, keepdims=True, initial=0.0)
         gross = 2.0 * equations.total_conductances(self.phase, self.nu) * noise
         for each in equations.forcing.supplied:
-            gross[:, each.column] += each.turnover(each.pairs(self.phase))
+            own = each.own(self.phase, self.nu)
+            gross[:, each.column] += each.turnover(*own)
+            if each.reacts and (supply := each.supply(*own)) and supply.by_nu is not None:
+                gross[:, each.column] += np.abs(supply.by_nu) * noise[:, each.column]
         gross /= graph.mass[: graph.owned, None]
         if reactions := equations.equation.reactions:
             terms = reactions.slopes(mine) * mine[:, : equations.count, None]

@@ -79,7 +79,7 @@ class Newton:
         phase = guess.phase if guess.spare else guess.phase.copy()
         nu = guess.nu if guess.stale or guess.spare else guess.nu.copy()
         nu_from_phase = guess.stale
-        balance = self._balance.restore(phase, step)
+        balance = self._balance.restore(phase, nu, step)
         update = None
         for iteration in range(policy.most_iterations):
             self.iterations += 1
@@ -102,7 +102,7 @@ class Newton:
             nu_from_phase = policy.eliminates_nu
             del residual  # so that its memory can serve the next
 
-            balance = self._balance.restore(phase, step)
+            balance = self._balance.restore(phase, nu, step)
             if balance.holds and rule.update_is_small(update, balance):
                 equations.graph.update_ghosts(nu)
                 return self._accepted(phase, nu)

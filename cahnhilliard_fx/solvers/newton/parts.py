@@ -53,7 +53,7 @@ class Balancing(Protocol):
     supplied: Amounts
     """What the last iterate has had from outside."""
 
-    def restore(self, phase: Floats, step: Step) -> Balance:
+    def restore(self, phase: Floats, nu: Floats, step: Step) -> Balance:
         """Also updates the ghosts."""
 
     def settle(self) -> None:

@@ -67,6 +67,8 @@ class SmallUpdate:
 
     def __init__(self, accuracy: float, understatement: float, equations: Equations) -> None:
         self._accuracy = accuracy
+        # A wall's rate may be exponential in nu, which then moves far while s hardly does.
+        self._least_contraction = 1.0 if equations.forcing.reacts else 0.0
         margin = _WIDE_MARGIN if equations.forcing.driven else _MARGIN
         self._per_linear_error = margin * understatement
         self._per_size = _NONLINEARITY * (margin if equations.is_tame else _WIDE_MARGIN)
@@ -79,7 +81,7 @@ class SmallUpdate:
 
     def update_is_small(self, update: Update, balance: Balance) -> bool:
         left = self._per_linear_error * update.linear_error + self._per_size * update.largest
-        contraction = min(1.0, left)
+        contraction = max(min(1.0, left), self._least_contraction)
         is_accurate = contraction * update.emphasised + update.unforeseen <= self._accuracy
         allowed = min(self._accuracy, _SHARE_OF_CHANGE * balance.change + _AT_REST)
         return not update.overflow and is_accurate and contraction * update.rms <= allowed

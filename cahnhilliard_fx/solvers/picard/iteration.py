@@ -13,7 +13,7 @@ from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.physics.phase import differences, shifted
 from cahnhilliard_fx.schemes.single import SingleField
 from cahnhilliard_fx.solvers.linear.direct import LaggedLU
-from cahnhilliard_fx.solvers.picard.lumped_terms import LumpedTerms
+from cahnhilliard_fx.solvers.picard.lumped_terms import NO_NU, LumpedTerms
 from cahnhilliard_fx.solvers.single.balance import MassBalance
 from cahnhilliard_fx.solvers.single.update import Barriers
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step
@@ -50,7 +50,9 @@ class Picard:
         )
         self._linearise = False
         self._barriers = Barriers(forms) if any(forms.exact) else None
-        self._balance = MassBalance(forms.graph, forms.equation.ends, self._forcing)
+        self._balance = MassBalance(
+            forms.graph, forms.equation.ends, self._forcing, problem.equations.response
+        )
         self._nu = fem.Function(forms.mu_space)
         self._change = fem.Function(forms.space)
         self._dt, self._curved, self._concave_share = (forms.constant(0) for _ in range(3))
@@ -142,7 +144,7 @@ class Picard:
         overflow = None
         nu.array[held.nu.owned] = held.nu.values[: len(held.nu.owned)]
         nu.scatter_forward()
-        self._balance.restore(phase, step)
+        self._balance.restore(phase, NO_NU, step)
         for iteration in range(_MOST_ITERATIONS):
             self.iterations += 1
             self._assemble(step, phase)
@@ -155,7 +157,7 @@ class Picard:
                 phase[:owned] = shifted(phase[:owned], ds)
             else:
                 self._barriers.move(phase, ds, None, 0.0)
-            balanced = self._balance.restore(phase, step).holds
+            balanced = self._balance.restore(phase, NO_NU, step).holds
             nu.array[: len(dnu)] += self._nu_unit * dnu
             nu.scatter_forward()
             size = self._norm(phase[:owned, 0], nu.array[: len(dnu)] / self._nu_unit)

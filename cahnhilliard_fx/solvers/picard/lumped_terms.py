@@ -13,6 +13,9 @@ from cahnhilliard_fx.solvers.penalties import DOUBLE_PENALTY, RowSizes, penalise
 from cahnhilliard_fx.solvers.step import Step, storage
 from cahnhilliard_fx.support.arrays import Floats
 
+NO_NU = np.empty(0)
+"""No term that Picard's iteration takes depends on it."""
+
 
 class LumpedTerms:
     """Each is a P1 function that holds, at a node, its term over the node's mass."""
@@ -42,7 +45,7 @@ class LumpedTerms:
         if forcing.wetting:
             force[forcing.wetting.nodes] = forcing.wetting.force(phase, step.lagged)
             curvature[forcing.wetting.nodes] = forcing.wetting.curvature(phase, not step.split)
-        if gains := forcing.gains(phase):
+        if gains := forcing.gains(phase, NO_NU):
             gain[:] = step.dt * gains.values / mass
             if gains.slopes is not None:
                 uptake[:] = storage(mass, gains.slopes, step.dt) / mass - 1.0

@@ -45,7 +45,9 @@ class MassBalance:
     distance from the `ends` that confine s, which spares the pure phases.
     """
 
-    def __init__(self, graph: Graph, ends: Ends, forcing: Forcing) -> None:
+    def __init__(self, graph: Graph, ends: Ends, forcing: Forcing, response: Floats) -> None:
+        """`response` is about how much nu changes with s at each node."""
+        self._response = response[: graph.owned]
         self._graph = graph
         self._ends = ends
         self._forcing = forcing
@@ -59,11 +61,11 @@ class MassBalance:
         self.supplied = 0.0
         """What the last iterate has had from outside."""
 
-    def restore(self, phase: Floats, step: Step) -> Balance:
+    def restore(self, phase: Floats, nu: Floats, step: Step) -> Balance:
         """Also updates the ghosts."""
         held = self._forcing.held
         held.impose(phase)
-        totals, change = self._totals(phase, step)
+        totals, change = self._totals(phase, nu, step)
         if held.has_reservoir:  # it gives whatever the rest takes, so there is no plane
             self.supplied = totals.gained
             self._excess = self._carried
@@ -84,11 +86,13 @@ class MassBalance:
         self.supplied = 0.0 if cancels else totals.supplied
         self._excess = excess = totals.gained - self.supplied + self._carried
         capacity = totals.capacity + totals.feedback
-        if abs(excess) <= _NEGLIGIBLE * capacity * may_leave_some:
+        if abs(excess) <= _NEGLIGIBLE * totals.capacity * may_leave_some:
             return True
         if abs(excess) < MOST_SHED * capacity:
             _remove(phase.ravel(), excess / capacity, self._ends)
             self.supplied += totals.feedback * excess / capacity
+            if totals.feedback > totals.capacity:  # those two terms may dwarf their sum
+                self.supplied = totals.gained + self._carried - totals.capacity * excess / capacity
         elif abs(excess) <= _NEGLIGIBLE * totals.turnover + self._rounding:
             self.supplied += excess  # it is the rates' round-off
         else:
@@ -97,20 +101,24 @@ class MassBalance:
         self._excess = 0.0
         return True
 
-    def _totals(self, phase: Floats, step: Step) -> tuple[_Totals, float]:
+    def _totals(self, phase: Floats, nu: Floats, step: Step) -> tuple[_Totals, float]:
         """And the largest change in s."""
         pairs = phase.ravel()
         held = self._forcing.held
         gained, capacity, change = _excess(pairs, step.base.ravel(), self._mass, self._ends)
         fixed = _capacity(phase, held.phase.owned, self._mass, self._ends) if held else 0.0
-        outside = self._from_outside(phase, step.dt)
+        outside = self._from_outside(phase, nu, step.dt)
         sums = reduce(self._graph.comm, [gained, capacity, fixed, *outside], [change])
         gained, capacity, fixed, *rest, change = sums
-        return _Totals(gained, max(capacity - fixed, 0.0), *rest), change
+        capacity = max(capacity - fixed, 0.0)
+        supplied, turnover, feedback, leak = rest or (0.0,) * 4
+        # Through nu, a fast wall takes up the excess itself, as a reservoir would.
+        feedback += leak * capacity / self._graph.volume
+        return _Totals(gained, capacity, supplied, turnover, feedback), change
 
-    def _from_outside(self, phase: Floats, dt: float) -> tuple[float, ...]:
-        """This rank's share of the last three totals."""
-        if (supply := self._forcing.supply(phase)) is None:
+    def _from_outside(self, phase: Floats, nu: Floats, dt: float) -> tuple[float, ...]:
+        """This rank's share of the last three totals, and of what leaks as s rises by 1."""
+        if (supply := self._forcing.supply(phase, nu)) is None:
             return ()
         feedback = 0.0
         if supply.slopes is not None:
@@ -118,7 +126,8 @@ class MassBalance:
             uptake[self._forcing.held.phase.owned] = 0.0
             _, feedback, _ = _excess(phase.ravel(), phase.ravel(), uptake, self._ends)
         net, gross = _sums(supply.values)
-        return dt * net, dt * gross, feedback
+        leak = 0.0 if (leaks := supply.leaks) is None else float(leaks @ self._response)
+        return dt * net, dt * gross, feedback, dt * leak
 
 
 @reduction

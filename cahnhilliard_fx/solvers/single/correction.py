@@ -42,6 +42,8 @@ class SingleCorrector(Corrector):
         self._singular = (bool(low and exact_low), bool(high and exact_high))
         """The ends with a logarithm, at which the mobility is 0."""
         self._driven = problem.forcing.driven
+        self._feels_nu = self._held.has_reservoir or problem.forcing.reacts
+        """Whether what crosses a wall may depend on the level of nu."""
         self._overflow = problem.overflow
         self._entropic = problem.equations.entropic
         self.units = problem.equations.units
@@ -70,7 +72,7 @@ class SingleCorrector(Corrector):
         graph = self._graph
         units = self.units
         size = at.norm or 1.0
-        if self._driven and not self._held.has_reservoir:
+        if self._driven and not self._feels_nu:
             self._level(at)
         if (direction := self.linear.solve(at.right_side, size, rtol, patient)) is None:
             return None
@@ -78,7 +80,7 @@ class SingleCorrector(Corrector):
         if self._entropic and patient and not self.linear.direct:
             self._polish(direction, at.rows)
         self._held.pin(ds, dnu)
-        if self.jacobian.storage is not None and not self._held.has_reservoir:
+        if self.jacobian.storage is not None and not self._feels_nu:
             self._keep_mass(ds, at, self.jacobian.storage)
 
         squares, largest = _extent(ds, graph.mass)

@@ -60,6 +60,9 @@ class Jacobian:
         if at.gains and at.gains.slopes is not None:
             stored = storage(self._mass, at.gains.slopes, step.dt / units.mass)
             nodal = nodal._replace(storage=stored)
+        if at.gains and (leaks := at.gains.leaks) is not None:
+            nodal = nodal._replace(leak=step.dt * units.nu / units.mass * leaks)
+        self._leak = nodal.leak
         self.system = System(
             *fixed,
             nodal,
@@ -69,7 +72,7 @@ class Jacobian:
             is_upwinded=derivatives is Derivatives.DRAINING,
             couplings=couplings,
         )
-        if equations.forcing.held:
+        if equations.forcing.held or equations.forcing.reacts:
             self._hold()
         for more in equations.forcing.drains(at.phase):
             self._add(more, step.dt / units.mass)
@@ -87,6 +90,7 @@ class Jacobian:
         conductances = graph.sum_at_nodes(self._conductance)
         # An aggregate is tied to a wall by its edges alone.
         summable = Nodal(*map(np.copy, nodal))
+        np.minimum(summable.leak, np.abs(conductances[: graph.owned]), out=summable.leak)
         summable.curvature[held.phase.owned] += self._mass[held.phase.owned]
         summable.leak[held.nu.owned] = conductances[held.nu.owned]
         self.system = self.system._replace(nodal=nodal, summable=summable)
@@ -134,6 +138,9 @@ class Jacobian:
         """About how much a row of the residual changes with its own s; never under 1."""
         plain, logarithmic = self._stiffness
         stored = self.system.nodal.storage / self._mass - 1.0
+        if self._equations.forcing.reacts:
+            response = self._equations.response[: len(stored)] / self._units.nu
+            stored += self._leak * response / self._mass
         return (
             plain
             + logarithmic

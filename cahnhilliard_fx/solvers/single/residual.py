@@ -48,8 +48,8 @@ class Residual:
 
         self._conduction = self._conduct(least_drain)
         self._least_drain = least_drain
-        self.gains = forcing.gains(phase)
-        outflow = laplacian(graph.packed, self._conduction.conductance, self.nu)[: graph.owned]
+        self.gains = forcing.gains(phase, self.nu)
+        outflow = equations.outflow(self._conduction, self.nu)
         if self.gains:
             outflow -= step.dt * units.nu / units.mass * self.gains.values
         given = (phase.ravel(), step.base.ravel(), units.masses, forcing.held.nu.owned)
@@ -133,7 +133,9 @@ class Residual:
         # The sum over a node's edges of their sizes, times the noise at both their ends.
         terms = 2.0 * noise * graph.sum_at_nodes(sizes) - laplacian(graph.packed, sizes, noise)
         gross = equations.units.mass / equations.units.nu * terms[: graph.owned]
-        gross += self.step.dt * equations.forcing.turnover(self.phase)
+        gross += self.step.dt * equations.forcing.turnover(self.phase, self.nu)
+        if self.gains and self.gains.by_nu is not None:
+            gross += self.step.dt * np.abs(self.gains.by_nu) * noise[: graph.owned]
         return 4 * _ULP * gross / graph.mass[: graph.owned]
 
 

@@ -9,8 +9,10 @@ from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.stepping.aids import STILL, Aids, Growth, Relaxation
 from cahnhilliard_fx.stepping.coupled.dispersion import Dispersions
 from cahnhilliard_fx.stepping.coupled.limiting import CoupledLimiter
+from cahnhilliard_fx.stepping.coupled.means import MeanWatch
 from cahnhilliard_fx.stepping.coupled.survey import drives_of
 from cahnhilliard_fx.stepping.drives.drive import Drive
+from cahnhilliard_fx.stepping.round_off import RESOLUTION
 from cahnhilliard_fx.stepping.stability import Stability
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.vectors import padded
@@ -27,6 +29,7 @@ class CoupledAids(Aids):
         self._equations = equations = problem.equations
         self._stability = Stability(problem.graph)
         self._dispersions = Dispersions(equations)
+        self._means = MeanWatch(problem)
         self.is_exact = equations.degenerate
         self.is_bounded = bool(equation.ends.any())
         if self.is_exact:
@@ -42,15 +45,23 @@ class CoupledAids(Aids):
 
     def fastest_growth(self, phase: Floats) -> Growth:
         growth = self._stability.fastest(self._dispersions.of_conserved(phase))
-        if self.problem.is_conserved:
+        if all(self.problem.conserved):
             return growth
         ordering = self._stability.fastest(self._dispersions.of_all(phase))
-        return Growth(ordering.rate, spinodal=True) if ordering.rate > growth.rate else growth
+        if ordering.rate <= growth.rate:
+            return growth
+        return Growth(ordering.rate, spinodal=self._is_balanced(phase))
+
+    def longest_step(self, before: Moment, after: Moment, tolerance: float) -> float:
+        return self._means.longest_step(before, after, tolerance)
 
     def multiplies_traces(self, phase: Floats) -> bool:
         equation = self._equation
+        if equation.reactions is None:
+            return False
         ends = equation.potential.singular & equation.immobile & self._equations.present[:, None]
-        if equation.reactions is None or not ends.any():
+        ends |= equation.reactions.multiplies & ~equation.immobile
+        if not ends.any():
             return False
         mine = phase[: self._graph.owned, : len(ends), None]
         is_empty = (ends & (np.abs(mine - [0.0, 1.0]) < self._equations.epsilon)).any(axis=2)
@@ -88,7 +99,7 @@ class CoupledAids(Aids):
         contrast = pairs.min(where=pairs > 0.0, initial=np.inf) / pairs.max() if pairs.any() else 1
         if (moving := units.fastest_rates[units.fastest_rates > 0.0]).size:
             contrast *= moving.min() / moving.max()
-        return Relaxation(fastest, contrast, self._imbalance(moment.phase))
+        return Relaxation(fastest, contrast, self._imbalance(moment.phase, moment.nu))
 
     def noise(self, phase: Floats) -> Floats:
         """Each component trades with all the others, in proportion to what the two have."""
@@ -114,7 +125,15 @@ class CoupledAids(Aids):
         gap = np.abs(imposed - phase).max(initial=0.0)
         return reduce(self._graph.comm, maxima=[gap])[0] > STILL
 
-    def _imbalance(self, phase: Floats) -> float:
+    def _is_balanced(self, phase: Floats) -> bool:
+        """Whether the fields that are not conserved need a seed. If F has a slope, they have one."""
+        equation = self._equation
+        slopes = equation.potential.slopes(phase)[:, : len(equation.names)]
+        limits = RESOLUTION * self._equations.units.curvatures[: len(equation.names)]
+        is_pushed = (np.abs(slopes) > limits)[:, ~equation.conserved].any()
+        return not reduce(self._graph.comm, maxima=[is_pushed])[0]
+
+    def _imbalance(self, phase: Floats, nu: Floats) -> float:
         equations = self._equations
         mass = self._graph.mass[: self._graph.owned]
         mine = phase[: len(mass)]
@@ -125,9 +144,12 @@ class CoupledAids(Aids):
             net += mass @ rates
             gross += mass @ (np.abs(rates) + terms)
         for each in equations.forcing.supplied:
-            supply = each.supply(each.pairs(phase))
+            supply = each.supply(*each.own(phase, nu))
             net[each.column] += supply.values.sum() if supply else 0.0
-            gross[each.column] += np.sum(each.turnover(each.pairs(phase)))
+            gross[each.column] += np.sum(each.turnover(*each.own(phase, nu)))
+            if supply and (leaks := supply.leaks) is not None:
+                sizes = np.abs(nu[: len(mass), each.column]) + equations.units.nu[each.column]
+                gross[each.column] += leaks @ sizes
         net, gross = np.reshape(reduce(self._graph.comm, [*net, *gross]), (2, -1))
         gross[: equations.mixed] = gross[: equations.mixed].max(initial=0.0)
         counts = (padded(Shifts(equations).is_balanced) > 0.0) & (gross > 0.0)

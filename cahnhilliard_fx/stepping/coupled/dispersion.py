@@ -33,7 +33,10 @@ class Dispersions:
         if reactions := equation.reactions:
             some = np.flatnonzero(reactions.involved)
             reaction = _greatest_rates(reactions.slopes(phase)[:, some[:, None], some])
-        return Dispersion(reaction, *self._worst(phase, 1.0, 0.0))
+        second, fourth = self._worst(phase, 1.0, 0.0)
+        if not np.diag(equation.kappa)[equation.mixed :].all():  # the mesh has a shortest wave
+            np.maximum(fourth, -0.25 * second / self._equations.units.bending, out=fourth)
+        return Dispersion(reaction, second, fourth)
 
     def of_all(self, phase: Floats) -> Dispersion:
         """With no sources. A field that is not conserved has M in place of k^2 M, and may be

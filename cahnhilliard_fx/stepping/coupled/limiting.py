@@ -47,6 +47,9 @@ class _LoneLimiter(Limiter):
     def _phase(self, stage: Solution) -> Floats:
         return self._diffusion.forcing.pairs(stage.phase)
 
+    def _nu(self, stage: Solution) -> Floats:
+        return stage.nu[:, self._diffusion.column]
+
     def _diffusive_fluxes(self, stage: Solution) -> Floats:
         return self._diffusion.fluxes(stage.phase, stage.nu)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cahnhilliard_fx.schemes.coupled.diagnostics import integrals
 from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
+from cahnhilliard_fx.schemes.coupled.exchange import pair_drops
 from cahnhilliard_fx.schemes.coupled.trades import MOST_TRADED, Trades, bids_for
 from cahnhilliard_fx.solvers.step import Solution
 from cahnhilliard_fx.stepping.aids import MOST_PASSES
@@ -48,7 +49,7 @@ class PairLimiter:
                 break
             if conductance is None:
                 conductance, supply = self._transfers(stage, duration)
-            withheld += self._cut(stage.nu, over, is_over, conductance, supply, change)
+            withheld += self._cut(stage, over, is_over, conductance, supply, change)
         if 0.0 < rms <= enough:
             self._settle(stage.phase, change)
         if rms or conductance is not None:
@@ -79,7 +80,7 @@ class PairLimiter:
 
     def _cut(
         self,
-        nu: Floats,
+        stage: Solution,
         over: Floats,
         is_over: np.ndarray,
         conductance: Singles,
@@ -91,7 +92,15 @@ class PairLimiter:
         graph = self._graph
         masses = equations.units.masses
         per_unit = 1.0 / equations.units.nu[0]
-        given = (equations.size, equations.edges, conductance, nu, per_unit, masses)
+        given = (
+            equations.size,
+            equations.edges,
+            conductance,
+            stage.nu,
+            equations.kicks(stage.phase),
+            per_unit,
+            masses,
+        )
         outflow = np.zeros_like(over)
         _add_outflows(*given, is_over, outflow)
         nodes = np.flatnonzero(is_over)
@@ -156,6 +165,7 @@ def _add_outflows(
     edges: Indices,
     conductance: Singles,
     nu: Floats,
+    kicks: Floats,
     per_unit: float,
     mass: Floats,
     is_over: np.ndarray,
@@ -165,9 +175,13 @@ def _add_outflows(
     for e in range(len(edges)):
         i, j = edges[e, 0], edges[e, 1]
         if is_over[i] or is_over[j]:
-            drop = per_unit * (vector(size, nu, i) - vector(size, nu, j))
+            drop = vector(size, nu, i) - vector(size, nu, j)
             for b in range(len(size)):
-                flux = widened(column(size, conductance, e, b)) * (lane(drop, b) - drop)
+                flux = (
+                    widened(column(size, conductance, e, b))
+                    * -per_unit
+                    * pair_drops(size, drop, kicks, e, b)
+                )
                 add(size, outflow, i, larger(flux, 0.0) / mass[i])
                 add(size, outflow, j, larger(-flux, 0.0) / mass[j])
 
@@ -178,6 +192,7 @@ def _hold_back(
     edges: Indices,
     conductance: Singles,
     nu: Floats,
+    kicks: Floats,
     per_unit: float,
     mass: Floats,
     is_over: np.ndarray,
@@ -189,12 +204,12 @@ def _hold_back(
         i, j = edges[e, 0], edges[e, 1]
         if not (is_over[i] or is_over[j]):
             continue
-        drop = per_unit * (vector(size, nu, i) - vector(size, nu, j))
+        drop = vector(size, nu, i) - vector(size, nu, j)
         cut_i, cut_j = vector(size, cuts, i), vector(size, cuts, j)
         held = filled(drop, 0.0)
         for b in range(len(size)):
             entries = widened(column(size, conductance, e, b))
-            flux = entries * (lane(drop, b) - drop)
+            flux = entries * -per_unit * pair_drops(size, drop, kicks, e, b)
             onward = larger(cut_i, lane(cut_j, b))
             back = larger(cut_j, lane(cut_i, b))
             cut = where(flux > 0.0, onward, back)

@@ -15,23 +15,26 @@ from cahnhilliard_fx.support.arrays import Floats
 def drives_of(problem: CoupledFields) -> list[Drive]:
     """Collective."""
     graph = problem.graph
+    fields = problem.equation.domain.fields
     units = problem.equations.units
     side = graph.volume ** (1.0 / problem.mesh.topology.dim)
     stiffnesses = units.curvatures + units.kappas / side**2
     stiffnesses[stiffnesses == 0.0] = 1.0
     terms = [*_in_the_bulk(problem, stiffnesses), *of_flow(graph, problem.equation.formulas)]
     for each in problem.forcing.lone:
-        terms += on_walls(graph, each.walls, each.field.wells.span, stiffnesses[each.column])
-    return timed_drives(terms, problem.inputs, problem.equation.domain.fields)
+        k = each.column
+        span = each.field.wells.span
+        terms += on_walls(graph, each.walls, each.field, fields[k], span, stiffnesses[k])
+    return timed_drives(terms, problem.inputs, fields)
 
 
 def _in_the_bulk(problem: CoupledFields, stiffnesses: Floats) -> Iterator[Term]:
     """A derivative in the fields is followed too, since it decides what grows."""
     equation = problem.equation
     margins = np.where(equation.ends, 0.0, -math.inf)
-    site = whole_mesh(problem.graph, margins)
+    site = whole_mesh(problem.graph, equation.domain.fields, margins)
     clearances = np.where(equation.potential.singular, CLEARANCE, margins)
-    clear = whole_mesh(problem.graph, clearances)
+    clear = whole_mesh(problem.graph, equation.domain.fields, clearances)
     for k in range(equation.domain.count):
         for root in equation.potential.driving_terms(k):
             yield Term("model.potential", root, 1.0 / stiffnesses[k], False, clear)

@@ -37,8 +37,8 @@ class Site(NamedTuple):
     """This rank's own."""
     weights: Floats
     """Each node's share of the volume or of the wall. Over all ranks they add up to 1."""
-    limits: Sequence[tuple[float, float]] = ()
-    """For each field, the range of s in which the formula may be evaluated."""
+    limits: Mapping[str, tuple[float, float]]
+    """For each field that it uses, the range of s in which the formula may be evaluated."""
 
 
 class Drive:
@@ -81,7 +81,7 @@ class Drive:
         nodes, weights, limits = self._site
         values = {name: _at(self._inputs[name], nodes) for name in self._names}
         for name, column in self._columns.items():
-            values[name] = phase[:, column][nodes].clip(*limits[column])
+            values[name] = phase[:, column][nodes].clip(*limits[name])
         constants = {name: tree.evaluate(part, values) for name, part in self._steady.items()}
         if not any(np.ndim(value) for value in constants.values()):
             weights = weights.sum(keepdims=True)  # one node stands for all

@@ -11,6 +11,7 @@ from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.formulas.tree import Node
 from cahnhilliard_fx.physics.inputs import Inputs
+from cahnhilliard_fx.schemes.forcing.held import Bounded
 from cahnhilliard_fx.schemes.forcing.walls import Wall
 from cahnhilliard_fx.stepping.drives.drive import Drive, Site
 from cahnhilliard_fx.support.ranks.parallel import reduce
@@ -34,10 +35,13 @@ def timed_drives(terms: Iterable[Term], inputs: Inputs, fields: Sequence[Node]) 
     ]
 
 
-def whole_mesh(graph: Graph, margins: np.ndarray) -> Site:
+def whole_mesh(graph: Graph, fields: Sequence[Node], margins: np.ndarray) -> Site:
     """`margins` says how near each field may come to each of its ends."""
     weights = graph.mass[: graph.owned] / graph.volume
-    limits = [(low, 1.0 - high) for low, high in margins.reshape(-1, 2).tolist()]
+    limits = {
+        s.value: (low, 1.0 - high)
+        for s, (low, high) in zip(fields, margins.reshape(-1, 2), strict=True)
+    }
     return Site(np.arange(graph.owned), weights, limits)
 
 
@@ -49,12 +53,16 @@ def of_flow(graph: Graph, formulas: Mapping[str, Formula]) -> Iterator[Term]:
     """`formulas` are the model's."""
     for formula in formulas.values():
         if formula.key.startswith("model.velocity"):
-            site = whole_mesh(graph, np.empty(0))
+            site = whole_mesh(graph, [], np.empty(0))
             yield Term(formula.key, formula.root, 1.0 / cell_size(graph), True, site)
 
 
-def on_walls(graph: Graph, walls: Sequence[Wall], span: float, stiffness: float) -> Iterator[Term]:
+def on_walls(
+    graph: Graph, walls: Sequence[Wall], equation: Bounded, s: Node, span: float, stiffness: float
+) -> Iterator[Term]:
     """`stiffness` is about how much nu changes with s, in the longest wave. Collective."""
+    low, high = np.where(equation.ends, (0.0, 1.0), (-math.inf, math.inf)).tolist()
+    limits = (low, high)
     for wall in walls:
         timed = {key: f for key, f in wall.condition.formulas.items() if "t" in f.names}
         if not timed:
@@ -63,7 +71,7 @@ def on_walls(graph: Graph, walls: Sequence[Wall], span: float, stiffness: float)
         area = reduce(graph.comm, [wall.areas[owned].sum()])[0]
         if not area:
             continue
-        site = Site(wall.nodes[owned], wall.areas[owned] / area)
+        site = Site(wall.nodes[owned], wall.areas[owned] / area, {s.value: limits})
         effects = {
             "flux": area / (graph.volume * span),
             "phi": 1.0 / span,
@@ -71,4 +79,9 @@ def on_walls(graph: Graph, walls: Sequence[Wall], span: float, stiffness: float)
             "contact_angle": math.radians(1.0),
         }
         for key, formula in timed.items():
-            yield Term(formula.key, formula.root, effects[key], key == "flux", site)
+            roots = [formula.root]
+            if key == "flux" and wall.condition.reacts(equation.inputs):
+                # A change is judged against the formula's own size, so any nu will do.
+                roots = [wall.condition.flux_in(equation.inputs, s, nu) for nu in (0.0, stiffness)]
+            for root in dict.fromkeys(roots):
+                yield Term(formula.key, root, effects[key], key == "flux", site)

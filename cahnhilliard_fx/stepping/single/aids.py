@@ -69,9 +69,11 @@ class SingleAids(Aids):
         conductances = np.abs(equations.conductances(moment.phase, nu))
         rates = graph.sum_at_nodes(conductances) / graph.mass * equations.response
         net = gross = 0.0
-        if (supply := forcing.supply(moment.phase)) and not forcing.held.has_reservoir:
+        if (supply := forcing.supply(moment.phase, nu)) and not forcing.held.has_reservoir:
             net = supply.values.sum()
-            gross = np.sum(forcing.turnover(moment.phase))
+            gross = np.sum(forcing.turnover(moment.phase, nu))
+            if (leaks := supply.leaks) is not None:
+                gross += leaks @ (np.abs(nu) + equations.response)[: graph.owned]
         fastest = rates[: graph.owned].max(initial=0.0)
         net, gross, fastest = reduce(graph.comm, [net, gross], [fastest])
         return Relaxation(fastest, self._contrast(), abs(net) / gross if net else 0.0)

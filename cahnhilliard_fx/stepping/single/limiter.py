@@ -77,10 +77,13 @@ class Limiter(ABC):
         """The field's s and 1 - s."""
 
     @abstractmethod
+    def _nu(self, stage: Solution) -> Floats: ...
+
+    @abstractmethod
     def _diffusive_fluxes(self, stage: Solution) -> Floats: ...
 
     def _supply(self, stage: Solution) -> Floats:
-        rates = self._forcing.supply(self._phase(stage))
+        rates = self._forcing.supply(self._phase(stage), self._nu(stage))
         return rates.values if rates else np.zeros(self._graph.owned)
 
     def _overshoots(self, phase: Floats, change: Floats, mass: Floats) -> _Overshoots:
@@ -137,6 +140,9 @@ class SingleLimiter(Limiter):
 
     def _phase(self, stage: Solution) -> Floats:
         return stage.phase
+
+    def _nu(self, stage: Solution) -> Floats:
+        return stage.nu
 
     def _diffusive_fluxes(self, stage: Solution) -> Floats:
         return self._equations.fluxes(stage.phase, self._graph.extend(stage.nu))

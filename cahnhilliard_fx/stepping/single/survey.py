@@ -25,7 +25,9 @@ def drives_of(problem: SingleField) -> list[Drive]:
     """Collective."""
     graph = problem.graph
     equation = problem.equation
-    walls = on_walls(graph, problem.forcing.walls, equation.wells.span, _stiffness(problem))
+    walls = on_walls(
+        graph, problem.forcing.walls, equation, P, equation.wells.span, _stiffness(problem)
+    )
     terms = (*_in_the_bulk(problem), *of_flow(graph, equation.formulas), *walls)
     return timed_drives(terms, equation.inputs, [P])
 
@@ -44,7 +46,7 @@ def _in_the_bulk(problem: SingleField) -> Iterator[Term]:
         return tree.substitute(formula.root, {PHI: phi})
 
     margins = np.where(equation.ends, 0.0, -math.inf)
-    site = whole_mesh(graph, margins)
+    site = whole_mesh(graph, [P], margins)
     if source := timed.get("source"):
         for root in derivatives(in_s(source))[:2]:
             yield Term(source.key, root, 1.0 / wells.span, True, site)
@@ -52,7 +54,7 @@ def _in_the_bulk(problem: SingleField) -> Iterator[Term]:
         fastest = equation.mobility_scale * equation.kappa / cell_size(graph) ** 4
         yield Term(mobility.key, in_s(mobility), fastest, True, site)
     if potential := timed.get("potential"):
-        clear = whole_mesh(graph, np.where(equation.density.singular, CLEARANCE, margins))
+        clear = whole_mesh(graph, [P], np.where(equation.density.singular, CLEARANCE, margins))
         for root in derivatives(in_s(potential))[1:]:
             yield Term(potential.key, root, 1.0 / _stiffness(problem), False, clear)
 

@@ -2,8 +2,9 @@
 
 from cahnhilliard_fx.schemes.forcing.terms.advection import Advection
 from cahnhilliard_fx.schemes.forcing.terms.flux import WallFlux
+from cahnhilliard_fx.schemes.forcing.terms.reaction import ReactingWalls
 from cahnhilliard_fx.schemes.forcing.terms.source import SourceTerm
 from cahnhilliard_fx.schemes.forcing.terms.term import Term
 from cahnhilliard_fx.schemes.forcing.terms.upkeep import Upkeep
 
-KINDS: tuple[type[Term], ...] = (SourceTerm, WallFlux, Upkeep, Advection)
+KINDS: tuple[type[Term], ...] = (SourceTerm, WallFlux, ReactingWalls, Upkeep, Advection)

@@ -25,19 +25,19 @@ class Advection(Term):
     def acts(around: Surroundings) -> bool:
         return around.flow is not None
 
-    def supply(self, phase: Floats) -> Rates:
+    def supply(self, phase: Floats, nu: Floats) -> Rates:
         """What crosses the walls, and what is left at a sealed node."""
         values = -self._leaving() * phase[: self._graph.owned, 0]
         if len(sealed := self._held.sealed):
             values[sealed] -= _gains(phase, *self._carrying())[sealed]
         return Rates(values, self._slopes())
 
-    def gains(self, phase: Floats) -> Rates:
+    def gains(self, phase: Floats, nu: Floats) -> Rates:
         values = _gains(phase, *self._carrying())[: self._graph.owned]
         values[self._held.sealed] = 0.0
         return Rates(values, self._slopes())
 
-    def turnover(self, phase: Floats) -> Floats:
+    def turnover(self, phase: Floats, nu: Floats) -> Floats:
         return self._graph.sum_at_nodes(np.abs(self._flow.currents.edges))[: self._graph.owned]
 
     def fluxes(self, phase: Floats) -> Floats:

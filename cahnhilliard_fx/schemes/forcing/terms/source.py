@@ -16,7 +16,7 @@ class SourceTerm(Term):
     def acts(around: Surroundings) -> bool:
         return around.source is not None
 
-    def supply(self, phase: Floats) -> Rates:
+    def supply(self, phase: Floats, nu: Floats) -> Rates:
         owned = self._graph.owned
         values, slopes = self._source.rates(phase[:owned])
         for each in (values, slopes):

@@ -22,6 +22,7 @@ class Surroundings(NamedTuple):
     walls: Sequence[Wall]
     held: HeldNodes
     flow: Flow | None
+    epsilon: float
     source: Source | None = None
 
 
@@ -33,6 +34,8 @@ class Start(NamedTuple):
     blend: Sequence[tuple[float, Floats]] = ()
     """If `base` is extrapolated, from which phases and with what weights. A term that stores a
     nonlinear function of s must extrapolate that function, or it would not be conserved."""
+    is_split: bool = True
+    """If not, it is a stage of a second-order step."""
 
 
 class Rates(NamedTuple):
@@ -41,6 +44,13 @@ class Rates(NamedTuple):
     values: Floats
     slopes: Floats | None = None
     """The derivative of each in its own node's s, or None if that is 0."""
+    by_nu: Floats | None = None
+    """The same in its nu."""
+
+    @property
+    def leaks(self) -> Floats | None:
+        """How much less comes in as nu rises."""
+        return None if self.by_nu is None else np.maximum(-self.by_nu, 0.0)
 
 
 class Drains(NamedTuple):
@@ -77,16 +87,16 @@ class Term(ABC):
         """An implicit step begins, or with None there is no step."""
 
     @abstractmethod
-    def supply(self, phase: Floats) -> Rates:
+    def supply(self, phase: Floats, nu: Floats) -> Rates:
         """What each node gets from outside the domain. The balance of mass adds it up."""
 
-    def gains(self, phase: Floats) -> Rates:
+    def gains(self, phase: Floats, nu: Floats) -> Rates:
         """The same with what it gets from other nodes: the term's share of the residual."""
-        return self.supply(phase)
+        return self.supply(phase, nu)
 
-    def turnover(self, phase: Floats) -> Floats:
+    def turnover(self, phase: Floats, nu: Floats) -> Floats:
         """The size of what `gains` adds up, by which to judge its round-off."""
-        values, slopes = self.supply(phase)
+        values, slopes, _ = self.supply(phase, nu)
         return np.abs(values) if slopes is None else np.abs(values) + np.abs(slopes)
 
     def fluxes(self, phase: Floats) -> Floats | None:
@@ -101,6 +111,9 @@ class Term(ABC):
         """The owned nodes at which a flux that is held back stays outside the domain."""
         return np.empty(0, dtype=np.int64)
 
+    def check(self, phase: Floats, nu: Floats) -> None:  # noqa: B027
+        """Refuse a state that the user has given. Collective."""
+
     def overfills(self, node: int, end: int) -> str | None:
         """The key to blame if the node is pushed past that end, if this term has a part in it."""
         return None
@@ -108,6 +121,8 @@ class Term(ABC):
 
 def total(each: Iterable[Rates]) -> Rates:
     """Of one or more."""
-    values, slopes = zip(*each, strict=True)
-    slopes = tuple(slope for slope in slopes if slope is not None)
-    return Rates(sum(values[1:], values[0]), sum(slopes[1:], slopes[0]) if slopes else None)
+    values, *derivatives = (
+        [x for x in parts if x is not None] for parts in zip(*each, strict=True)
+    )
+    slopes, by_nu = (sum(parts[1:], parts[0]) if parts else None for parts in derivatives)
+    return Rates(sum(values[1:], values[0]), slopes, by_nu)

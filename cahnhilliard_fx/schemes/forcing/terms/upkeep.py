@@ -63,7 +63,7 @@ class Upkeep(Term):
             self._paid = sum(each, np.zeros_like(self._paid))
             self._forgive(start.base)
 
-    def supply(self, phase: Floats) -> Rates:
+    def supply(self, phase: Floats, nu: Floats) -> Rates:
         graph = self._graph
         if self._start is None:
             return Rates(np.zeros(graph.owned))

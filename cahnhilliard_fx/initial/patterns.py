@@ -1,0 +1,33 @@
+"""The parameters that come from files or arrays."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from cahnhilliard_fx.initial.profiles import Scope
+from cahnhilliard_fx.initial.raster import Raster, sampled
+from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.physics.parameters import Pattern
+from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.support.arrays import Floats
+
+
+class Patterns:
+    """An image runs from 0 to 1. `settings` has the case-file keys of each file."""
+
+    def __init__(self, given: Mapping[str, Pattern]) -> None:
+        sources = {name: pattern.source for name, pattern in given.items()}
+        self._arrays = {name: each for name, each in sources.items() if not isinstance(each, Path)}
+        self._files = {
+            name: Raster(each, f"model.parameters.{name}.file")
+            for name, each in sources.items()
+            if isinstance(each, Path)
+        }
+        self.settings = {name: raster.settings for name, raster in self._files.items()}
+
+    def __call__(self, numbering: Numbering) -> dict[str, Floats]:
+        """At the nodes this rank owns. Collective."""
+        scope = Scope(Wells(0.0, 1.0), {})
+        values = {name: raster.values(numbering, scope) for name, raster in self._files.items()}
+        for name, array in self._arrays.items():
+            values[name] = sampled(f"model.parameters.{name}", array, numbering)
+        return values

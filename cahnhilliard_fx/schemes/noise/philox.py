@@ -1,0 +1,66 @@
+"""Random numbers that are a pure function of what they are for, so that the order in which they are
+drawn, and by which rank, cannot matter.
+
+This is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC11). NumPy's own takes only counters that
+follow one another.
+"""
+
+import math
+
+import numpy as np
+
+from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.compiling.jit import inline, kernel
+
+type Words = tuple[np.uint64, ...]
+"""Of 32 bits each."""
+
+_ROUNDS = 10
+_MULTIPLIERS = (np.uint64(0xD2511F53), np.uint64(0xCD9E8D57))
+_KEY_STEPS = (np.uint64(0x9E3779B9), np.uint64(0xBB67AE85))
+_BITS = np.uint64(32)
+_WORD = np.uint64(0xFFFFFFFF)
+_PER_WORD = 2.0**-32
+
+
+def key_of(seed: int) -> Words:
+    return tuple(np.random.SeedSequence(seed).generate_state(2).astype(np.uint64))
+
+
+@inline
+def philox(counter: Words, key: Words) -> Words:
+    a, b, c, d = counter
+    first, second = key
+    for _ in range(_ROUNDS):
+        left = _MULTIPLIERS[0] * a
+        right = _MULTIPLIERS[1] * c
+        a, c = (right >> _BITS) ^ b ^ first, (left >> _BITS) ^ d ^ second
+        b, d = right & _WORD, left & _WORD
+        first = (first + _KEY_STEPS[0]) & _WORD
+        second = (second + _KEY_STEPS[1]) & _WORD
+    return a, b, c, d
+
+
+@kernel
+def normals(labels: Indices, interval: int, stream: int, key: Words) -> Floats:
+    """One standard normal number for each pair of `labels`, by Box and Muller."""
+    radii = np.empty(len(labels))
+    angles = np.empty(len(labels))
+    for k in range(len(labels)):
+        own = (np.uint64(labels[k, 0]), np.uint64(labels[k, 1]))
+        words = philox((own[0], own[1], np.uint64(interval), np.uint64(stream)), key)
+        radii[k] = (words[0] + 0.5) * _PER_WORD
+        angles[k] = (words[1] + 0.5) * _PER_WORD
+    for k in range(len(labels)):  # apart, so that the loop above is vectorised
+        radii[k] = math.sqrt(-2.0 * math.log(radii[k])) * _cosine(angles[k])
+    return radii
+
+
+@inline
+def _cosine(share: float) -> float:
+    """Of that share of half a turn, to 1e-9, as the sine of what is left of a quarter."""
+    x = math.pi * (0.5 - share)
+    series = 1.0
+    for k in range(12, 0, -2):
+        series = 1.0 - series * x * x / (k * (k + 1))
+    return x * series
