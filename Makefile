@@ -38,7 +38,7 @@ docs: $(READY)  ## the manual as a site, into build/site; a broken link or ancho
 paper: $(READY)  ## every table and figure of the paper, into results/paper
 	$(BIN)/python -m demos.paper results/paper
 
-validation: $(READY)  ## PFHub, coarsening, materials, mixtures, fields, walls and flows, into results/validation
+validation: $(READY)  ## PFHub, coarsening, materials, mixtures, fields, noise, walls and flows, into results/validation
 	$(BIN)/python -m demos.pfhub results/validation
 	$(BIN)/python -m demos.coarsening results/validation
 	$(BIN)/python -m demos.formulas results/validation
@@ -50,6 +50,8 @@ validation: $(READY)  ## PFHub, coarsening, materials, mixtures, fields, walls a
 	$(BIN)/python -m demos.mixtures results/validation
 	$(BIN)/python -m demos.fields results/validation
 	$(BIN)/python -m demos.eshelby results/validation
+	$(BIN)/python -m demos.noise results/validation
+	$(BIN)/python -m demos.battery results/validation
 	$(BIN)/python -m demos.flows results/validation
 	$(BIN)/mpirun -n 2 $(BIN)/python -m demos.rising_bubble results/validation
 

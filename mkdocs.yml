@@ -45,6 +45,7 @@ nav:
       - formulas.md
       - mixtures.md
       - fields.md
+      - noise.md
       - walls.md
       - flows.md
       - steps.md

@@ -29,15 +29,22 @@ PICTURES = {
     "example4": Picture(("time.tolerance=1e-3",)),
     "copolymer": Picture(),
     "cylinder": Picture(),
+    "lfp": Picture(snapshot=6),
+    "nucleation": Picture(),
     "pfhub_1a": Picture(("time.end=1000",)),
     "pfhub_1b": Picture(("time.end=1000",)),
     "pfhub_1c": Picture(("time.end=1000",)),
+    "pfhub_2a": Picture(("time.end=100",)),
+    "pfhub_2b": Picture(("time.end=100",)),
+    "pfhub_7a": Picture(),
+    "pfhub_8a": Picture(),
     "polymer_blend": Picture(),
     "polymer_solution": Picture(),
     "rotating_disc": Picture(snapshot=1),
     "sessile_drop": Picture(),
     "spinodal_3d": Picture(("mesh.cells=[24, 24, 24]", "mesh.size=0.5"), snapshot=1),
     "surface_diffusion": Picture(snapshot=1),
+    "tumour": Picture(),
 }
 
 
