@@ -18,6 +18,7 @@ PARTS = {
     "parallel": scaling.parallel,
     "messages": messages.per_step,
     "overhead": overhead.formulas_and_walls,
+    "noise": overhead.noise,
     "mixtures": mixtures.race,
     "components": mixtures.components,
 }

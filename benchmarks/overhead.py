@@ -1,4 +1,4 @@
-"""What a typed formula and each kind of wall add to the cost of a step."""
+"""What a typed formula, each kind of wall and thermal noise add to the cost of a step."""
 
 import math
 from dataclasses import replace
@@ -21,17 +21,30 @@ CHANGES = {
     "mu": {"wall": ("mu", 0.0)},
     "phi": {"wall": ("phi", 0.5)},
 }
+NOISY = {
+    "U, fixed": Box(1500.0, dt=5.0),
+    "U, fixed, constant mobility": Box(400.0, model="constant", dt=1.0),
+    "U, fixed, mobility as a formula": Box(1500.0, model="squared", dt=5.0),
+}
+
+
+def noise(folder: Path, quick: bool) -> str:
+    return _compared(NOISY, {"nothing": {}, "thermal_noise": {"thermal_noise": 1e-4}}, quick)
 
 
 def formulas_and_walls(folder: Path, quick: bool) -> str:
+    return _compared(BASES, CHANGES, quick)
+
+
+def _compared(bases: dict[str, Box], changes: dict[str, dict], quick: bool) -> str:
     """A wall changes the solution, and so the iterations: hence the cost of one of those too."""
     rows = []
-    for name, base in BASES.items():
-        boxes = [replace(base, **change).shrunk(quick) for change in CHANGES.values()]
+    for name, base in bases.items():
+        boxes = [replace(base, **change).shrunk(quick) for change in changes.values()]
         runs = measure(boxes * (1 if quick else REPEATS))  # in turn, so that a drift hits all
         best = [min(runs[k :: len(boxes)], key=lambda run: run.seconds) for k in range(len(boxes))]
         each = [run.seconds / (run.newton or math.nan) for run in best]
-        for change, run, cost in zip(CHANGES, best, each, strict=True):
+        for change, run, cost in zip(changes, best, each, strict=True):
             extra = (f"{run.per_step / best[0].per_step - 1:+.0%}", f"{cost / each[0] - 1:+.0%}")
             facts = [run.steps, run.newton, 1e3 * run.per_step, *extra]
             rows.append([name, change, *(["broke down"] * 5 if math.isnan(run.energy) else facts)])

@@ -13,7 +13,7 @@ import pytest
 from driving import ROOT, cli
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.case import KEYS
+from cahnhilliard_fx.case.keys import KEYS
 
 PACKAGE = ROOT / "cahnhilliard_fx"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -63,10 +63,10 @@ def test_the_model_stops_at_the_way_in():
     users = [p for p in PACKAGE.rglob("*.py") if ("physics", "model", "Model") in imported(p)]
     assert {path.name for path in users} == {
         "__init__.py",
-        "case.py",
+        "keys.py",
+        "whole.py",
         "simulation.py",
         "single.py",
-        "coupled.py",
     }
 
 

@@ -27,6 +27,7 @@ class Box:
     periodic: bool = True
     wall: tuple[str, float] | None = None
     """One argument of `Boundary`, for the bottom."""
+    thermal_noise: float | None = None
     mean: float = 0.5
     amplitude: float = 0.05
     seed: int = 0

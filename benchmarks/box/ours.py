@@ -28,10 +28,11 @@ def prepare(box: Box) -> Run:
     options = {"tolerance": box.tolerance} if box.dt is None else {"dt": box.dt}
     if box.wall:
         options["boundary"] = {"bottom": ch.Boundary(**dict([box.wall]))}
+    noisy = {"thermal_noise": box.thermal_noise} if box.thermal_noise else {}
     cell = "hexahedron" if box.dim == 3 else None
     simulation = ch.Simulation(
         ch.grid((box.cells,) * box.dim, box.cells * box.h, cell, periodic=box.periodic),
-        ch.Model(**_MODELS[box.model]),
+        ch.Model(**_MODELS[box.model], **noisy),
         ch.Scheme(box.code),
         initial=lambda x: noise[tuple(np.rint(x[: box.dim] / box.h).astype(int) % box.cells)],
         output=folder,

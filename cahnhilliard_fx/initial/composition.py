@@ -41,7 +41,7 @@ def not_by_component(names: Sequence[str]) -> InputError:
 
 
 class Composition:
-    """The conditions that the user gave for some of the `names`, checked as far as it can be without a mesh."""
+    """Those that the user gave for the `names`, checked as far as they can be without a mesh."""
 
     def __init__(self, given: Mapping[str, object], names: Sequence[str]) -> None:
         self._names = names

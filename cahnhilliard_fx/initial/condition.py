@@ -127,7 +127,8 @@ class InitialCondition:
 def for_no_mixture(names: Iterable[object]) -> InputError:
     return InputError(
         f"initial has a condition for {', '.join(map(str, names))}, as for a mixture or further "
-        "fields: name those in model.components or as [field.NAME], or give one initial condition for phi."
+        "fields: name those in model.components or as [field.NAME], or give one initial condition "
+        "for phi."
     )
 
 

@@ -1,4 +1,4 @@
-"""An initial condition or a parameter, sampled on a regular grid that spans the mesh's bounding box.
+"""An initial condition or a parameter, sampled on a grid that spans the mesh's bounding box.
 
 An array or a table is indexed [z, y, x] from the lowest corner. An image lies as it is seen, its
 top row at the largest y, and runs from black at the lower well to white at the upper.

@@ -31,8 +31,8 @@ class Inputs:
     """The current value of each name: a number, or an array over this rank's nodes and ghosts.
 
     The numbers are known from the start. `varying` names the rest, which the mesh, the clock, the
-    `patterns` and the user's Functions and Constants supply through `update`. A name in square brackets is the
-    package's own, which no formula can spell.
+    `patterns` and the user's Functions and Constants supply through `update`. A name in square
+    brackets is the package's own, which no formula can spell.
     """
 
     def __init__(

@@ -12,12 +12,9 @@ from dolfinx import fem
 
 from cahnhilliard_fx.physics import mobility
 from cahnhilliard_fx.physics.coupled import settings as mixtures
-from cahnhilliard_fx.physics.coupled.equation import CoupledEquation
-from cahnhilliard_fx.physics.coupled.lone import Statement
 from cahnhilliard_fx.physics.coupled.names import ByField
 from cahnhilliard_fx.physics.coupled.tables import Table
 from cahnhilliard_fx.physics.equation import Equation
-from cahnhilliard_fx.physics.field import Fields, check_used, named_fields
 from cahnhilliard_fx.physics.formula_mobility import mobility_of
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.inputs import CARTESIAN, CYLINDRICAL, SPHERICAL, Axes, Inputs, axes_for
@@ -96,36 +93,13 @@ class Model:
         # The others may name fields that only the simulation knows.
         for key, formula in self.formulas().items():
             if key.startswith("velocity"):
-                formula.check_names(self._known)
+                formula.check_names(self.names())
         if temperature := self.temperature():
-            temperature.check_names(self._known)
+            temperature.check_names(self.names())
 
-    def checked_fields(self, given: object) -> Fields:
-        """The further fields, once they and the model are seen to use only names that exist."""
-        fields = named_fields(given, self.components or (), self._known)
-        names = {*(self.components or ["phi"]), *fields}
-        if not self.components:
-            _text("model.mobility", self.mobility, mobility.NAMED, [*self.parameters, *fields])
-        formulas = self._all_formulas(fields)
-        for formula in formulas.values():
-            formula.check_names(names | self._known)
-        check_used(fields, formulas)
-        if self.is_coupled(fields) and isinstance(self.potential, Potential):
-            raise InputError(
-                f"a Potential is for one conserved field, not for {self.coupling(fields)}: give "
-                "model.potential as a formula."
-            )
-        return fields
-
-    def is_coupled(self, fields: Fields) -> bool:
-        """Whether it takes the solver for several fields."""
-        return bool(self.components or fields or not self.conserved)
-
-    def coupling(self, fields: Fields) -> str:
-        """The reason why, for a message."""
-        if self.components:
-            return "model.components"
-        return f"[field.{next(iter(fields))}]" if fields else "model.conserved = false"
+    def check_mobility(self, fields: Collection[str]) -> None:
+        """A mobility that is only a word must be a name, of a mobility or of something else."""
+        _text("model.mobility", self.mobility, mobility.NAMED, [*self.parameters, *fields])
 
     def _check_one_field(self) -> None:
         mixtures.refuse_for_one_field(vars(self))
@@ -183,8 +157,7 @@ class Model:
         axes = (CARTESIAN, CYLINDRICAL, SPHERICAL)[Symmetry.of(vars(self))]
         return {name: axis for name, axis in axes.items() if name not in self.parameters}
 
-    @property
-    def _known(self) -> set[str]:
+    def names(self) -> set[str]:
         """What any formula may name."""
         return {*self._own_numbers(), *self.parameters, *self._axes, "t"}
 
@@ -261,7 +234,7 @@ class Model:
         """The model in terms of s. A logarithm is continued within `epsilon` of a pure phase."""
         wells = Wells(*self.wells)
         formulas = self.formulas()
-        inputs = self._inputs([*formulas.values(), *other_formulas])
+        inputs = self.inputs([*formulas.values(), *other_formulas])
         arguments = {key: getattr(self, key) for key in self._kind.keys or ("potential",)}
         if self._typed:
             arguments = {"formula": formulas["potential"], "inputs": inputs}
@@ -286,34 +259,7 @@ class Model:
             equation.refresh(MPI.COMM_SELF)
         return equation
 
-    def coupled(
-        self, fields: Fields, epsilon: float, other_formulas: Iterable[Formula] = ()
-    ) -> CoupledEquation:
-        """The same with the further `fields`, for a model that `is_coupled`."""
-        formulas = self._all_formulas(fields)
-        inputs = self._inputs([*formulas.values(), *other_formulas])
-        if not self.components and (named := self._kind.formula(Wells(*self.wells))):
-            formulas["model.potential"] = Formula(named, "model.potential")
-        if isinstance(self.source, fem.Function):
-            formulas["model.source"] = Formula("source", "model.source")
-        return CoupledEquation(vars(self), self.lone(fields), formulas, inputs, epsilon)
-
-    def lone(self, fields: Fields) -> dict[str, Statement]:
-        """phi, unless a mixture takes its place, and the further `fields`."""
-        further = {name: each.statement(name) for name, each in fields.items()}
-        if self.components:
-            return further
-        given = (self.conserved, self.kappa, self.mobility, self.mobility_scale, Wells(*self.wells))
-        return {"phi": Statement("model", *given)} | further
-
-    def _all_formulas(self, fields: Fields) -> dict[str, Formula]:
-        """With those of the fields, by their whole keys."""
-        formulas = {formula.key: formula for formula in self.formulas().values()}
-        for name, each in fields.items():
-            formulas |= each.formulas(name)
-        return formulas
-
-    def _inputs(self, formulas: Iterable[Formula]) -> Inputs:
+    def inputs(self, formulas: Iterable[Formula]) -> Inputs:
         axes = axes_for(self._axes, formulas)
         return Inputs(self.numbers(), frozenset(self.fields()), axes, frozenset(self.patterns()))
 

@@ -15,10 +15,9 @@ from cahnhilliard_fx.physics.cautions import slowed_by_splitting
 from cahnhilliard_fx.physics.coupled import cautions
 from cahnhilliard_fx.physics.coupled.implications import describe, implications, split_e_folds
 from cahnhilliard_fx.physics.coupled.walls import checked_conditions
-from cahnhilliard_fx.physics.field import Fields
 from cahnhilliard_fx.physics.inputs import axes_for
-from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.physics.whole import WholeModel
 from cahnhilliard_fx.schemes.coupled.functions import CoupledFunctions
 from cahnhilliard_fx.schemes.coupled.problem import CoupledFields, for_several_fields
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
@@ -37,25 +36,23 @@ class CoupledSetup(Setup):
     def __init__(
         self,
         mesh: Mesh,
-        model: Model,
-        fields: Fields,
+        whole: WholeModel,
         scheme: Scheme,
         boundary: Walls | None,
         initial: Any,
         drivers: Drivers,
     ) -> None:
-        scheme = for_several_fields(scheme, model.coupling(fields))
-        lone = model.lone(fields)
-        self._names = (model.components or (), list(lone))
-        conditions = checked_conditions(boundary, model.components or (), lone)
+        scheme = for_several_fields(scheme, whole.coupling)
+        self._names = (whole.components, list(whole.lone))
+        conditions = checked_conditions(boundary, whole.components, whole.lone)
         self._start = start = Several(initial, *self._names)
         self.initial_settings = start.settings
         walls = [condition for each in conditions.values() for condition in each]
         drivers = drivers._replace(conditions=walls)
         others = [*start.formulas, *drivers.formulas()]
-        self._equation = equation = model.coupled(fields, scheme.epsilon, others)
+        self._equation = equation = whole.equation(scheme.epsilon, others)
         formulas = [*equation.formulas.values(), *others]
-        check_names(mesh, formulas, equation.inputs.axes, model.unused_parameters(formulas))
+        check_names(mesh, formulas, equation.inputs.axes, whole.model.unused_parameters(formulas))
         self.problem = CoupledFields(mesh, equation, scheme, drivers, conditions)
         self.functions = CoupledFunctions(self.problem)
         self._unwarned = set(equation.names)

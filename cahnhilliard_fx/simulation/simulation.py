@@ -21,6 +21,7 @@ from cahnhilliard_fx.output.settings import Output, check_span, reached, stops
 from cahnhilliard_fx.physics.boundary import Walls, walls_settings
 from cahnhilliard_fx.physics.field import Field
 from cahnhilliard_fx.physics.model import Model
+from cahnhilliard_fx.physics.whole import WholeModel
 from cahnhilliard_fx.results.state import State
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
 from cahnhilliard_fx.schemes.settings import Scheme
@@ -47,10 +48,10 @@ class Simulation:
     `initial` is a `Noise`, a number, an expression, the `Path` of a file, a function of x, a
     DOLFINx Function or a UFL expression. For a mixture it maps components to those, and one may be
     left out. `fields` maps the names of further fields to each `Field`, and `initial` then maps
-    "phi" and those names. `dt` is the step. A `tolerance` turns on adaptive second-order steps, and `dt` is then
-    an optional first one, and `max_dt` the longest.
-    `boundary` maps walls' names to their conditions: a `Boundary` for phi, or one for each field in
-    a mapping.
+    "phi" and those names.
+    `dt` is the step. A `tolerance` turns on adaptive second-order steps, and `dt` is then an
+    optional first one, and `max_dt` the longest.
+    `boundary` maps walls' names to a `Boundary` for phi, or to a mapping with one for each field.
     `output` is a folder or an `Output`; with none, nothing is written. A folder that holds results
     is refused, unless you `resume` or `overwrite` them.
     """
@@ -73,7 +74,7 @@ class Simulation:
         overwrite: bool = False,
     ) -> None:
         checks.kinds(model=(model, Model), scheme=(scheme, Scheme), solver=(solver, Solver))
-        fields = model.checked_fields(fields)
+        whole = WholeModel(model, fields)
         quality.check_kind(mesh)
         roll_call(mesh.comm)
         if mesh.comm.rank == 0 and (notice := first_run_notice()):
@@ -88,9 +89,9 @@ class Simulation:
         bath = self._timing.bath(model.temperature(), model.thermal_seed)
         drivers = Drivers((), model.flow(), model.fields(), patterns, bath)
         self._setup: Setup
-        if model.is_coupled(fields):
-            check_for_several_fields(solver, model.coupling(fields))
-            self._setup = CoupledSetup(mesh, model, fields, scheme, boundary, initial, drivers)
+        if whole.coupling:
+            check_for_several_fields(solver, whole.coupling)
+            self._setup = CoupledSetup(mesh, whole, scheme, boundary, initial, drivers)
         else:
             self._setup = SingleSetup(mesh, model, scheme, boundary, initial, drivers)
         self._problem = problem = self._setup.problem
@@ -109,7 +110,7 @@ class Simulation:
             sections = {
                 "mesh": dict(getattr(mesh, "settings", {})),
                 "model": model.settings(FROM_PYTHON),
-                "field": {name: asdict(field) for name, field in fields.items()},
+                "field": {name: asdict(field) for name, field in whole.fields.items()},
                 "scheme": asdict(problem.scheme),
                 "boundary": walls_settings(boundary, FROM_PYTHON),
                 "initial": dict(self._setup.initial_settings),

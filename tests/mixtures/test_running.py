@@ -114,7 +114,7 @@ def test_set_phi_counts_what_it_changes():
     assert (state.supplied_oil, state.supplied_air) == pytest.approx((-0.25, 0.25))
     assert state.mass_air == pytest.approx(0.25)
     assert 0 < np.ptp(simulation.field("air").x.array) < 0.2
-    with pytest.raises(ch.InputError, match="sim.mobility is for one conserved field"):
+    with pytest.raises(ch.InputError, match="mobility is for one conserved field"):
         _ = simulation.mobility
 
 

@@ -32,7 +32,7 @@ def implications(equation: CoupledEquation, means: Floats) -> dict[str, Any]:
 
 
 def describe(facts: dict[str, Any]) -> str:
-    """Of lone fields it says only what is sure, since their means may be far from any steady state."""
+    """Of lone fields it says only what is sure: their means may be far from steady."""
 
     def listed(values: list[float], form: str) -> str:
         each = zip([*facts["components"], *facts["fields"]], values, strict=True)

@@ -50,7 +50,7 @@ class Reactions:
         self.at_ends = Evaluator(around, at_ends)
         """The rate that each field would have, were it alone at 0, or at 1."""
         self.multiplies = np.zeros((domain.count, 2), bool)
-        """For each field and each end, whether its rate is 0 there, and makes a trace of it grow."""
+        """For each field and each end, whether its rate is 0 there, and makes a trace grow."""
         self._is_checked = False
 
     def refresh(self, comm: MPI.Comm) -> None:

@@ -1,7 +1,7 @@
 """Continuing a formula past the places where its logarithms, roots and quotients end.
 
-Such a function ends where some *gap* closes: a fraction, a sum such as b + c, or a lone field's s or
-1 - s. Within epsilon of that, the largest part of the formula that depends on the gap alone is
+Such a function ends where some *gap* closes: a fraction, a sum such as b + c, or a lone field's s
+or 1 - s. Within epsilon of that, the largest part of the formula that depends on the gap alone is
 replaced. So a ln a is continued as a whole, just as it is for one field.
 """
 

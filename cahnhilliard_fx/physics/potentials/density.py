@@ -42,9 +42,9 @@ class Density(ABC):
     def __init__(self, wells: Wells, epsilon: float, **keys: Any) -> None: ...
 
     @classmethod
-    def formula(cls, wells: Wells) -> str | None:
-        """F in phi and the model's numbers, if the potential has a name."""
-        return None
+    def formula(cls, wells: Wells) -> str:
+        """F in phi and the model's numbers. Only the potentials that have names have one."""
+        raise NotImplementedError
 
     @classmethod
     def check(cls, settings: Mapping[str, Any]) -> dict[str, float]:

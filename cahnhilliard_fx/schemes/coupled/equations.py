@@ -137,7 +137,7 @@ class CoupledEquations:
         return outflow
 
     def kicks(self, phase: Floats) -> Floats:
-        """What noise adds to the drops between a degenerate mixture's components, if there is any."""
+        """What any noise adds to the drops between a degenerate mixture's components."""
         if self.noise and self.equation.degenerate:
             return self.noise.kicks(self.size, self.edges, self._pairs.mobilities, phase)
         return np.empty((0, self.count, self.width))

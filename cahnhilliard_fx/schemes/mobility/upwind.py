@@ -21,17 +21,15 @@ from cahnhilliard_fx.meshes.edges import (
     on_edges,
     over_edges,
     pair_at,
-    put,
     put_pairs,
 )
+from cahnhilliard_fx.schemes.mobility.pushes import push_along, record_pushed
 from cahnhilliard_fx.schemes.mobility.rule import (
     Conduction,
     EdgeRule,
     Safeguards,
     conduction,
-    record,
 )
-from cahnhilliard_fx.schemes.noise.kicks import TINY, Fade, share
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import larger, smaller
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
@@ -132,35 +130,6 @@ def _middles(four: Four, phase: Floats, out: Floats) -> None:
 
 
 @inline
-def _kick(
-    four: Four, out: Conduction, p: Any, q: Any, mobility: Any, slope: Any
-) -> tuple[Any, Any]:
-    """What noise adds to the drop in nu, and its slope in either end's s. The rest are the edge's
-    means. Where the noise fades, the kick hardly changes."""
-    low, high, stride, fluctuation, root = out.noise
-    fade = Fade(low, high, stride, fluctuation)
-    per_root = 1.0 / np.sqrt(larger(mobility, TINY))
-    kept = share(fade, p, q, mobility * per_root)
-    push = on_edges(four, out.draws) * (1.0 / root) * kept * per_root
-    return push, where(kept < 1.0, 0.0, -0.25 * push * slope * per_root * per_root)
-
-
-@inline
-def _record(
-    four: Four, out: Conduction, drop: Any, push: Any, mobility: Any, slopes: Any, push_slope: Any
-) -> None:
-    """The `drop` includes the noise's `push`."""
-    if not len(out.draws):
-        record(four, out, drop, mobility, slopes)
-        return
-    more = mobility * push_slope
-    record(
-        four, out, filled(drop, 1.0), mobility, (drop * slopes[0] + more, drop * slopes[1] + more)
-    )
-    put(four, out.random, on_edges(four, out.conductance) * push)
-
-
-@inline
 def _ends(four: Four, phase: Floats, room: Floats, uphill: Any) -> tuple[Any, ...]:
     """s' and the donor's s; and 1 - s' and the receiver's 1 - s."""
     pa, qa = pair_at(four, 0, phase)
@@ -190,7 +159,7 @@ def _products(four: Four, phase: Floats, room: Floats, nu: Floats, out: Conducti
     push = push_slope = filled(drop, 0.0)
     if len(out.draws):
         p_mean, q_mean = _means(four, phase)
-        push, push_slope = _kick(four, out, p_mean, q_mean, p_mean * q_mean, q_mean - p_mean)
+        push, push_slope = push_along(four, out, p_mean, q_mean, p_mean * q_mean, q_mean - p_mean)
         drop += push
     uphill = drop < 0.0
     p_mean, p, q_mean, q = _ends(four, phase, room, uphill)
@@ -203,7 +172,9 @@ def _products(four: Four, phase: Floats, room: Floats, nu: Floats, out: Conducti
     of_q_cap = where(q_face < q_mean, p_face, 0.0)
     by_donor = centred + 1.5 * of_p_cap + 0.5 * of_q_cap
     by_receiver = centred - 0.5 * of_p_cap - 1.5 * of_q_cap
-    _record(four, out, drop, push, mobility, _by_end(uphill, by_donor, by_receiver), push_slope)
+    record_pushed(
+        four, out, drop, push, mobility, _by_end(uphill, by_donor, by_receiver), push_slope
+    )
 
 
 @inline
@@ -242,7 +213,7 @@ def _capped(
     push = push_slope = filled(drop, 0.0)
     if len(out.draws):
         p_mean, q_mean = _means(four, phase)
-        push, push_slope = _kick(four, out, p_mean, q_mean, value, on_edges(four, slopes))
+        push, push_slope = push_along(four, out, p_mean, q_mean, value, on_edges(four, slopes))
         drop += push
     uphill = drop < 0.0
     p_mean, p, q_mean, q = _ends(four, phase, room, uphill)
@@ -253,4 +224,4 @@ def _capped(
     by_donor = centred + value * (dp_donor * q_cap - p_cap * dq_donor)
     by_receiver = centred + value * (dp_receiver * q_cap - p_cap * dq_receiver)
     by_end = _by_end(uphill, by_donor, by_receiver)
-    _record(four, out, drop, push, value * p_cap * q_cap, by_end, push_slope)
+    record_pushed(four, out, drop, push, value * p_cap * q_cap, by_end, push_slope)

@@ -126,7 +126,7 @@ class CoupledAids(Aids):
         return reduce(self._graph.comm, maxima=[gap])[0] > STILL
 
     def _is_balanced(self, phase: Floats) -> bool:
-        """Whether the fields that are not conserved need a seed. If F has a slope, they have one."""
+        """Whether the fields that are not conserved need a seed. A slope in F is one."""
         equation = self._equation
         slopes = equation.potential.slopes(phase)[:, : len(equation.names)]
         limits = RESOLUTION * self._equations.units.curvatures[: len(equation.names)]

@@ -40,7 +40,7 @@ class Dispersions:
 
     def of_all(self, phase: Floats) -> Dispersion:
         """With no sources. A field that is not conserved has M in place of k^2 M, and may be
-        unstable only together with one that is. So there k^2 is fixed, at about the fastest wave's."""
+        unstable only together with one that is. So k^2 is fixed there, near the fastest wave's."""
         units = self._equations.units
         square = min(units.curvatures.max() / (4.0 * units.kappas.max()), units.bending)
         second, fourth = self._worst(phase, square, 1.0)

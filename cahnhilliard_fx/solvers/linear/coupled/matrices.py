@@ -84,7 +84,7 @@ def shift_to_convex(size: Size, work: Singles, mixed: int, plentiful: int) -> fl
 
 @inline
 def _to_trades(size: Size, work: Singles, mixed: int, plentiful: int) -> None:
-    """Each change of a fraction is now paid for by the plentiful one, whose row and column are 0."""
+    """Each change of a fraction is paid for by the plentiful one, whose row and column become 0."""
     reference = column(size, work, 0, plentiful)
     is_fraction = lane_numbers(reference) < mixed
     for k in range(len(size)):
