@@ -50,7 +50,7 @@ def equipartition(mesh: Mesh, intervals: int) -> float:
     spacing = nodes ** (-1 / mesh.topology.dim) * np.ptp(mesh.geometry.x, axis=0).max()
     kt = KT * spacing**mesh.topology.dim
     model = ch.Model(potential="phi^2/2", kappa=0.01 * spacing**2, thermal_noise=kt)
-    dt = 0.1 * spacing**2  # which resolves every wave
+    dt = 0.05 * spacing**2  # which resolves every wave
     simulation = ch.Simulation(mesh, model, initial=MEAN, dt=dt, tolerance=0.5)
     least = simulation.state.energy
     energies = [state.energy for state in simulation.steps(intervals * dt, every=dt)]

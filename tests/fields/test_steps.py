@@ -64,7 +64,7 @@ def test_uptake_does_not_leap_over_its_pole(is_alone):
 @slow
 def test_a_front_invades_an_empty_region_at_fishers_speed():
     field = ch.Field(kappa=0.0, source="n*(1 - n)")
-    simulation = beside(field, "phi^2/2 + n^2/2", (0.5, "x < 5"), 1e-2, 400, 100.0)
+    simulation = beside(field, "phi^2/2 + n^2/2", (0.5, "x < 5"), 1e-3, 400, 100.0)
     before, after = (simulation.run(time, progress=False) for time in (20.0, 24.0))
     assert after.min_n > -1e-9
     assert (after.mass_n - before.mass_n) / 4 == pytest.approx(2 - 1.5 / 22, rel=0.03)

@@ -55,11 +55,14 @@ def noisy(tmp_path):
 )
 def test_strong_noise_beside_pure_phases_keeps_the_mass_and_the_bounds(kind, mobility, timing):
     mesh = (MESHES | OBTUSE)[kind]()
-    model = ch.Model(eta=ETA, mobility=mobility, thermal_noise=0.1**mesh.topology.dim)
-    simulation = ch.Simulation(mesh, model, initial="0.98*(x > 0.4)", dt=ETA**4, **timing)
-    states = accounted_run(simulation, 6 * ETA**4)
-    assert states[-1].supplied == 0
-    assert states[-1].max > 0.98
+    fields = []
+    for kt in (0.0, 0.1**mesh.topology.dim):
+        model = ch.Model(eta=ETA, mobility=mobility, thermal_noise=kt)
+        given = {"initial": "0.98*(x > 0.4)", "dt": ETA**4, **timing}
+        simulation = ch.Simulation(mesh, model, ch.Scheme("U"), **given)
+        assert accounted_run(simulation, 6 * ETA**4)[-1].supplied == 0
+        fields.append(simulation.phi.x.array)
+    assert np.abs(fields[1] - fields[0]).max() > 0.01
 
 
 def test_it_selects_u_and_the_seed_decides_the_run(noisy, tmp_path):

@@ -139,7 +139,8 @@ class BlockLevel(GraphLevel):
             conductance = self._over_ranks(edges.tally.total, conductance)
             if drains.shape[1]:
                 drains = self._over_ranks(edges.tally.total, drains)
-            drains = drains[: len(conductance)]
+            else:
+                drains = np.empty((len(conductance), *drains.shape[1:]), np.float32)
             summed = Drains(drains, drains.any(axis=(1, 2, 3)))
         storage, curvature = (self._over_ranks(nodes.total, sums) for sums in nodal)
         given = Coefficients(
