@@ -48,7 +48,7 @@ def equipartition(mesh: Mesh, intervals: int) -> float:
     """The mean energy above its least, over (n - 1) kT / 2."""
     nodes = mesh.geometry.index_map().size_global
     spacing = nodes ** (-1 / mesh.topology.dim) * np.ptp(mesh.geometry.x, axis=0).max()
-    kt = KT * spacing**mesh.topology.dim
+    kt = 0.01 * KT * spacing**mesh.topology.dim  # a node then fluctuates by 0.003
     model = ch.Model(potential="phi^2/2", kappa=0.01 * spacing**2, thermal_noise=kt)
     dt = 0.05 * spacing**2  # which resolves every wave
     simulation = ch.Simulation(mesh, model, initial=MEAN, dt=dt, tolerance=0.5)
