@@ -124,7 +124,7 @@ def tumour(folder: Path, axes: list[Axes], *settings: str) -> Row:
     results = run("tumour", folder / "tumour", *settings)
     history = results.history
     for ax, field in zip(axes, ("phi", "n"), strict=True):
-        ch.draw(results, 2, ax, field=field)
+        ch.draw(results, -1, ax, field=field)
     total = history["mass"] + history["mass_n"]
     least = min(history["min"].min(), history["min_n"].min())
     greatest = max(history["max"].max(), history["max_n"].max())

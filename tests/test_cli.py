@@ -226,6 +226,7 @@ def test_the_wrong_mpirun_is_named(case, tmp_path):
     assert_refused(command("run", case, "--output", tmp_path / "out", env=env), "mpirun")
 
 
+@pytest.mark.slow
 def test_a_missing_compiler_is_named(case, tmp_path):
     env = {"CC": "/nonexistent/gcc", "XDG_CACHE_HOME": str(tmp_path)}
     assert_refused(
@@ -241,8 +242,16 @@ def test_a_read_only_home_gets_another_cache(tmp_path):
     assert (status, said.strip()) == (0, str(tmp_path / f"cahnhilliard_fx-{os.getuid()}"))
 
 
+COSTLY = ("five_phases", "pfhub_2a", "pfhub_2b", "pfhub_7a", "pfhub_8a")
+"""Their numbers of fields need kernels of their own."""
+
+
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "demos").glob("*.toml")), ids=lambda path: path.stem
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in COSTLY))
+        for path in sorted((ROOT / "demos").glob("*.toml"))
+    ],
 )
 def test_every_shipped_case_takes_its_first_steps(path, tmp_path):
     given = tomllib.loads(path.read_text())
@@ -250,7 +259,9 @@ def test_every_shipped_case_takes_its_first_steps(path, tmp_path):
     end = 2 * given["time"].get("dt", 1e-9 * given["time"]["end"])
     results = run_case(path, tmp_path / "out", f"time.end={end}", *smaller)
     energy, walls = results.history["energy"], given.get("boundary", {}).values()
-    driven = {"source", "velocity", "flux", "mu"} & set().union(given["model"], *walls)
+    driven = {"source", "velocity", "flux", "mu", "thermal_noise"} & set().union(
+        given["model"], *walls
+    )
     assert results.times[-1] == end and np.any(results.phi[-1] != results.phi[0])
     assert driven or energy[-1] < energy[0]
     published = {"pfhub_1a": 319.043, "pfhub_1b": 319.043, "pfhub_1c": 31.884}
@@ -263,6 +274,7 @@ def test_every_shipped_case_takes_its_first_steps(path, tmp_path):
         assert (table["free_energy"] == energy).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("before", ["pass", "import dolfinx.fem.petsc"])
 def test_h5py_still_works_beside_the_solver(tmp_path, before):
     script = f"""

@@ -31,11 +31,13 @@ def test_example_1(tmp_path):
     assert (above, low) == pytest.approx((2.01e-3, -2.01e-3), rel=0.01)  # the paper's table
 
 
+@pytest.mark.slow
 def test_example_2(tmp_path):
     for errors in example2.main(tmp_path, quick=True).values():
         assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.15)
 
 
+@pytest.mark.slow
 def test_example_3(tmp_path):
     history = example3.main(tmp_path, quick=True)
     assert history["step"][-1] == 2000

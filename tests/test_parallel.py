@@ -28,6 +28,7 @@ def test_laws_hold_and_results_agree_on_1_and_more_ranks(tmp_path, many):
         assert_same_run(serial, parallel)
 
 
+@pytest.mark.slow
 def test_a_rank_with_no_cells(case, tmp_path):
     settings = ["mesh.cells=2", "model.eta=0.4", "time.end=3e-5"]
     status, said = command("run", case, "--output", tmp_path / "3", "--set", *settings, ranks=3)

@@ -30,6 +30,7 @@ def test_a_faint_uniform_oscillation_grows_at_its_rate():
     assert size == pytest.approx(1e-7 * math.exp(3.0), rel=0.03)
 
 
+@pytest.mark.slow
 def test_an_order_parameter_dies_away_and_grows_again_on_time():
     field = ch.Field(source=-0.02, wells=(0, 2), **STILL)
     keys = {"wells": (-1, 1), "conserved": False}

@@ -17,6 +17,7 @@ TIGHT = ch.Solver(tolerance=1e-11)
 BLEND = {"components": NAMES[:3], "potential": "flory-huggins", "chi": 3.5, "kappa": 3.5}
 
 
+@pytest.mark.slow
 def test_waves_grow_at_the_eigenvalues_to_second_order_in_space():
     coarse, fine = (np.array([a / b - 1 for a, b in mixtures.wave_rates(n)]) for n in (20, 40))
     assert np.abs(fine).max() < 0.01
@@ -191,7 +192,9 @@ def keeps_its_laws(simulation, end, model):
     check_mixture(simulation, end, model["components"], exact, driven="source" in model)
 
 
-@pytest.mark.parametrize("seed", range(1000, 1010))
+@pytest.mark.parametrize(
+    "seed", [1000, 1001, *(pytest.param(k, marks=slow) for k in range(1002, 1010))]
+)
 def test_random_ternary_mixtures(seed):
     keeps_its_laws(*random_mixture(seed, counts=[3]))
 

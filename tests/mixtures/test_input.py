@@ -79,7 +79,7 @@ def test_a_bad_model(model, message):
         ),
         ({"initial": START | {"a": "0.1*(x + y - 1)"}}, r"initial.a is negative at 1 .* \(0, 0\)"),
         ({"initial": START | {"a": "0.1*(x + y)"}}, "c, which takes the rest, is negative"),
-        ({"initial": START | {"b": "ln(x)"}}, "initial.b: .* NaN or infinite"),
+        ({"initial": START | {"b": "ln(x)"}}, "initial.b is NaN or infinite"),
         ({"initial": START | {"b": "q"}}, "initial.b.expression uses 'q'"),
         ({"boundary": {"left": ch.Boundary(flux=1)}}, "boundary.left.flux is for one field"),
         ({"solver": ch.Solver("picard")}, '"picard" is for one field'),

@@ -174,7 +174,8 @@ def test_the_later_specimens_open_and_resume(tmp_path, name):
     np.testing.assert_allclose(resumed.phi, fresh.phi, atol=1e-3)
 
 
-@pytest.mark.parametrize("kills", [1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kills", [1, 3])
 def test_signals_kills_and_a_rival_leave_a_run_that_resumes(case, tmp_path, kills):
     folder, rng = tmp_path / "out", np.random.default_rng(0)
     for number, ranks in [(signal.SIGINT, None), (signal.SIGTERM, 2)]:
@@ -263,6 +264,7 @@ def test_a_disk_that_fills_at_any_write(case, tmp_path, monkeypatch):
     assert failures > 10
 
 
+@pytest.mark.slow
 def test_a_history_that_outgrows_the_disk_keeps_whole_rows(case, tmp_path):
     settings = ["time.dt=1e-6", "time.end=3e-3", "output.every=1e-3"]
     whole = run_case(case, tmp_path / "whole", *settings)

@@ -22,6 +22,7 @@ from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.plotting.potential import potential_figure
 from cahnhilliard_fx.schemes.forms import Forms
 from cahnhilliard_fx.schemes.quadrature import Quadrature
+from cahnhilliard_fx.support.symmetry import Symmetry
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore::cahnhilliard_fx.MeshWarning"
@@ -123,7 +124,7 @@ def test_the_form_is_the_nodal_function_and_no_parameter_changes_it():
     for n, chi in [(1, 1), (1, 3), (1000, 0), (2, 2)]:
         equation = polymer(n, chi).equation(0.1)
         forms = Forms(
-            Quadrature(mesh, lumped=True, axisymmetric=False), equation, ch.Scheme("G", 0.1)
+            Quadrature(mesh, lumped=True, symmetry=Symmetry.NONE), equation, ch.Scheme("G", 0.1)
         )
         force = forms.bulk_force(ufl.TestFunction(forms.space))
         signatures.add(force.signature())

@@ -80,7 +80,7 @@ def test_so_it_does_in_set_phi():
 
 @pytest.mark.parametrize("wall", [False, True])
 def test_a_message_lists_only_names_that_a_formula_can_use(wall):
-    settings = {"initial": 0.5, "boundary": {"top": ch.Boundary(flux="oops")}}
+    settings = {"initial": 0.5, "boundary": {"top": ch.Boundary(mu="oops")}}
     with pytest.raises(ch.InputError, match=r"none of kappa, mobility_scale, t, x, y, z\."):
         started(
             **(settings if wall else {"initial": "oops"}), potential="phi^2 if t < 1 else phi^4"

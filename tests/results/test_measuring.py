@@ -171,11 +171,12 @@ def test_a_curved_surface():
 
     from cahnhilliard_fx.results.drops import Regions
     from cahnhilliard_fx.results.level_set import LevelSet
+    from cahnhilliard_fx.support.symmetry import Symmetry
 
     sphere = pyvista.Icosphere(nsub=4).cast_to_unstructured_grid()
     sphere["phi"] = sphere.points[:, 2]
     field = LevelSet.of(sphere, 2, 0.6)
-    assert_drops(Regions(field, [False] * 2, False).drops, (0.8 * pi, [0, 0, 0.8]))
+    assert_drops(Regions(field, [False] * 2, Symmetry.NONE).drops, (0.8 * pi, [0, 0, 0.8]))
     (line,) = field.contour()
     np.testing.assert_allclose(line[:, 2], 0.6, atol=1e-6)
 

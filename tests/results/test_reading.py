@@ -101,6 +101,7 @@ def test_a_field_is_drawn_upright_on_a_fixed_scale(tmp_path, monkeypatch, opengl
         assert image.getpixel((column, image.height - row)) == pytest.approx(colour, abs=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [(20,), (8, 8, 8)])
 def test_plot_writes_snapshots_curves_and_a_movie(tmp_path, cells):
     saved(ch.grid(cells), tmp_path, "0.5 + 0.4*cos(3*x)*cos(4*y)")

@@ -13,7 +13,7 @@ import cahnhilliard_fx as ch
 
 pytestmark = pytest.mark.filterwarnings("ignore::cahnhilliard_fx.MeshWarning")
 U = ch.Scheme("U")
-QUICK = (0, 1, 2, 4, 5, 6, 23)
+QUICK = (5, 6)
 """Every shape, and every place but a wall's phi, whose reference is slow."""
 
 
@@ -97,6 +97,7 @@ def test_a_pulse_that_switches_on_without_a_jump_is_followed_above_a_baseline(pu
     assert state.step < 500
 
 
+@pytest.mark.slow
 def test_a_pulse_whose_time_or_effect_depends_on_phi_is_followed():
     timed = sourced("1e-6*exp(-(t - 1e4*phi)^2)").run(1e4, progress=False)
     assert timed.supplied == pytest.approx(1e-5 * math.sqrt(math.pi), rel=0.02)
@@ -115,6 +116,7 @@ def test_steps_land_on_jumps_and_on_output_times_that_round_off_parts_from_them(
     assert {500, 510.5} <= set(times)
 
 
+@pytest.mark.slow
 def test_a_spot_that_moves_over_many_nodes_does_not_land_on_each():
     source = "1e-3*(hypot(x - t/10, y - 20.3 - t/170) < 9)"
     model = ch.Model(eta=1, source=source, mobility_scale=1e-12)

@@ -25,6 +25,7 @@ def run_with_one_warning(simulation, end):
     return state, float(re.search(r"t = (\S+)", message)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "end", "solver"),
     [
@@ -82,6 +83,7 @@ def test_a_faint_wave_under_a_strong_slow_one_is_not_outrun():
     assert grown == pytest.approx(256 * np.log(1e8), rel=0.15)
 
 
+@pytest.mark.slow
 def test_one_half_separates_when_it_is_quenched_beside_a_half_that_has():
     chi = "(3 if x < 30 else 1 + 2*t/1e7)"
     model = ch.Model(
@@ -204,6 +206,7 @@ def test_a_drop_drifts_as_far_in_a_field_a_hundred_times_weaker():
     assert drift(1e-7) == pytest.approx(drift(1e-5), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "slowing", ["t < 1e6", pytest.param("exp(-t/1e6)", marks=pytest.mark.slow)]
 )
@@ -226,6 +229,7 @@ def test_a_reaction_far_slower_than_diffusion_is_followed(cells):
     assert simulation.run(1e16, progress=False).max == pytest.approx(0.3 / 31, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize("least", [1e-18, 1e-21, 1e-25])
 def test_a_layer_of_very_low_mobility_is_not_taken_for_rest(least, periodic):

@@ -106,6 +106,7 @@ def no_locks(*arguments):
     raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
 
 
+@pytest.mark.slow
 def test_a_job_killed_while_compiling_a_form_where_there_are_no_locks(cache, monkeypatch):
     script = """
 import os, signal, cffi

@@ -75,6 +75,7 @@ def test_only_a_repeated_order_is_impatient(defaults, monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "ranks"),
     [

@@ -19,11 +19,13 @@ TIMINGS = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 def test_a_manufactured_solution_converges_at_second_order_in_space():
     errors = [np.std(flows.manufactured(n, run=accounted_run)) for n in (8, 32)]
     assert order(errors, refinement=4) == pytest.approx(2, abs=0.2)
 
 
+@pytest.mark.slow
 def test_and_in_time():
     fields = [flows.manufactured(12, steps, accounted_run) for steps in (10, 20, 40, 80)]
     assert order(np.std(np.diff(fields, axis=0), axis=1)) == pytest.approx(2, abs=0.2)

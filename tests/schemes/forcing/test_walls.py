@@ -201,7 +201,7 @@ def test_walls_by_tags_by_a_function_and_by_a_files_groups():
         (["boundary.top.angle=60"], ["unknown key boundary.top.angle"]),
         (["boundary.flux=1"], ["[boundary.bottom]"]),
         (["boundary.top.phi=2"], ["outside the bounds"]),
-        (["boundary.top.flux=1 - phi"], ["cannot depend on phi"]),
+        (["boundary.top.mu=1 - phi"], ["cannot depend on phi"]),
         (["boundary.top.flux=1/x"], ["not finite"]),
         (["boundary.top.mu=0", "scheme.mu_degree=2"], ["mu_degree = 1"]),
         (["boundary.top.contact_angle=60", "model.eta=", "model.potential=phi^2"], ["two phases"]),

@@ -123,7 +123,7 @@ if __name__ == "__main__":
     # So that these small meshes have several levels across the ranks.
     coarsening._GATHERED = halving._GATHERED = 100
     results = {}
-    for name in sys.argv[2:] or CASES:
+    for name in CASES:
         many = solve(name, MPI.COMM_WORLD)
         if MPI.COMM_WORLD.rank == 0:
             results[name] = (solve(name, MPI.COMM_SELF), many)

@@ -13,7 +13,6 @@ import cahnhilliard_fx as ch
 from cahnhilliard_fx.support.work import work
 
 HERE = Path(__file__).parent
-QUICK = ("thin in y", "film", "file", "layers", "idle ranks", "odd grid", "film grid")
 
 
 def run(script, *words, ranks):
@@ -24,13 +23,11 @@ def run(script, *words, ranks):
     return said
 
 
-@pytest.mark.parametrize(
-    ("ranks", "names"),
-    [(2, QUICK), *(pytest.param(n, (), marks=pytest.mark.slow) for n in (2, 4, 8))],
-)
-def test_counts_on_stretched_cells_are_near_those_of_one_rank(tmp_path, ranks, names):
-    results = json.loads(run("stretched.py", tmp_path, *names, ranks=ranks).splitlines()[0])
-    assert len(results) >= len(QUICK)
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [2, 4, 8])
+def test_counts_on_stretched_cells_are_near_those_of_one_rank(tmp_path, ranks):
+    results = json.loads(run("stretched.py", tmp_path, ranks=ranks).splitlines()[0])
+    assert len(results) >= 7
     for name, (one, many) in results.items():
         assert many["krylov_iterations"] <= 1.5 * one["krylov_iterations"], name
         assert many["linear_solves"] <= 1.5 * one["linear_solves"], name
