@@ -10,6 +10,8 @@ The end does not depend on the number of turns, but the pace of the way there do
 
 import warnings
 
+from mpi4py import MPI  # noqa: F401  (DOLFINx needs its library)
+
 import numpy as np
 import ufl
 from dolfinx import fem

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from mpi4py import MPI  # noqa: F401  (DOLFINx needs its library)
+
 import numpy as np
 from dolfinx.mesh import Mesh
 

@@ -1,7 +1,10 @@
 """The parameters that come from files or arrays."""
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
+
+import numpy as np
 
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.initial.raster import Raster, sampled
@@ -12,7 +15,7 @@ from cahnhilliard_fx.support.arrays import Floats
 
 
 class Patterns:
-    """An image runs from 0 to 1. `settings` has the case-file keys of each file."""
+    """An image runs from 0 to 1. `settings` has each file's case-file keys, and every digest."""
 
     def __init__(self, given: Mapping[str, Pattern]) -> None:
         sources = {name: pattern.source for name, pattern in given.items()}
@@ -23,6 +26,7 @@ class Patterns:
             if isinstance(each, Path)
         }
         self.settings = {name: raster.settings for name, raster in self._files.items()}
+        self.settings |= {name: {"digest": _digest(each)} for name, each in self._arrays.items()}
 
     def __call__(self, numbering: Numbering) -> dict[str, Floats]:
         """At the nodes this rank owns. Collective."""
@@ -31,3 +35,7 @@ class Patterns:
         for name, array in self._arrays.items():
             values[name] = sampled(f"model.parameters.{name}", array, numbering)
         return values
+
+
+def _digest(array: np.ndarray) -> str:
+    return hashlib.sha256(str(array.shape).encode() + array.tobytes()).hexdigest()[:16]

@@ -49,6 +49,9 @@ def identity(settings: Settings, numbering: Numbering, samples: Iterable[float])
             facts[f"the kind of {section} condition"] = kind
     if settings["model"]["components"]:
         facts["the components with an initial condition"] = list(settings["initial"])
+    if settings["model"].get("thermal_noise"):
+        # Draws are numbered by t / dt, so a longer dt would use the same ones again.
+        facts["time.dt, which numbers the noise's draws,"] = settings["time"]["dt"]
     facts["[boundary]"] = settings["boundary"]
     if facts["model.potential"] == FROM_PYTHON:
         facts["model.potential"] = "a Potential"

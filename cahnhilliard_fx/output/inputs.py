@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cahnhilliard_fx.meshes.files import bundle
 from cahnhilliard_fx.output.files import replace, writing
-from cahnhilliard_fx.output.identity import Settings, initial_sections
+from cahnhilliard_fx.output.identity import FROM_PYTHON, Settings, initial_sections
 from cahnhilliard_fx.results import layout
 from cahnhilliard_fx.support import text
 
@@ -29,4 +29,7 @@ def copy_inputs(folder: Path, settings: Settings) -> Settings:
                 if isinstance(content, Path):
                     content = text.read_bytes(content, f"{name}.file")
                 replace(copy, content)
+    for name, each in parameters:
+        if each == {}:  # an array, which had only its digest
+            settings["model"]["parameters"][name] = FROM_PYTHON
     return settings

@@ -76,3 +76,17 @@ def test_an_array_is_a_formula_in_x_and_drives_nothing(conserved):
     assert sampled.state.step == typed.state.step
     np.testing.assert_allclose(sampled.phi.x.array, typed.phi.x.array, atol=1e-9)
     assert np.corrcoef(positions(typed)[0], typed.phi.x.array)[0, 1] < -0.5
+
+
+def test_resuming_needs_the_same_array(tmp_path):
+    def run(samples, until, **arguments):
+        model = ch.Model(eta=0.2, source="0.1*m*(1 - phi)", parameters={"m": np.array(samples)})
+        simulation = ch.Simulation(
+            ch.grid(20), model, initial=0.1, dt=0.1, output=tmp_path / "run", **arguments
+        )
+        return simulation.run(until, progress=False)
+
+    run([0.0, 1.0], 0.2)
+    with pytest.raises(ch.InputError, match=r"model\.parameters"):
+        run([1.0, 0.0], 0.4, resume=True)
+    assert run([0.0, 1.0], 0.4, resume=True).step == 4

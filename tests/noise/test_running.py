@@ -152,3 +152,11 @@ def test_drops_nucleate_only_with_noise(tmp_path):
     assert np.ptp(quiet.phi[-1]) < 1e-3
     drops = run("nucleation", tmp_path / "noisy").drops(level=0.6)
     assert sum(drop.size > 30 for drop in drops) >= 2
+
+
+def test_resuming_with_another_dt_is_refused(noisy, tmp_path):
+    run_case(noisy, tmp_path / "run", "time.end=1")
+    words = ["run", noisy, "--output", tmp_path / "run", "--resume", "--set", "time.dt=0.77"]
+    status, said = command(*words)
+    assert status == 2
+    assert "numbers the noise's draws" in said

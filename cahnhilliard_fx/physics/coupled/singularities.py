@@ -50,12 +50,19 @@ def parabola(part: Node, margin: float) -> Node:
 
 
 def chord(part: Node, margin: float) -> Node:
-    """To its limit, so that a rate which vanishes with a component still does."""
+    """To its limit, so that a rate which vanishes with a component still does. Past that, the
+    formula holds where it is defined, and is level where it is not."""
     edge = _at(part, margin)
     limit = _at(part, AT_THE_WELL)
     is_lost = apply("<", apply("abs", limit), number(np.finfo(float).eps) * apply("abs", edge))
     limit = apply("where", is_lost, ZERO, limit)
-    return limit + (edge - limit) / number(margin) * apply("where", _below(0.0), ZERO, _GAP)
+    size = apply("abs", part) + apply("abs", derivative(part, _GAP))
+    past = apply("where", is_finite(size), part, limit)
+    return apply("where", _below(0.0), past, limit + (edge - limit) / number(margin) * _GAP)
+
+
+def is_finite(root: Node) -> Node:
+    return apply("<", apply("abs", root), number(np.finfo(float).max))
 
 
 def without_steep_roots(root: Node, domain: Domain, epsilon: float) -> Node:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from driving import accounted_run, in_order, order, positions
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import cahnhilliard_fx as ch
@@ -167,3 +168,47 @@ def test_the_front_in_lithium_iron_phosphate_is_where_the_lever_rule_puts_it(tmp
     fronts = battery.fronts(battery.run("lfp", tmp_path))
     assert len(fronts) >= 4
     assert all(found == pytest.approx(expected, rel=0.02) for _, found, expected in fronts)
+
+
+def stirred(flux, start, potential):
+    model = ch.Model(potential=potential, mobility="constant", kappa=0.01, mobility_scale=1e5)
+    wall = {"right": ch.Boundary(flux=flux)}
+    return ch.Simulation(
+        ch.grid(10), model, ch.Scheme("U"), initial=start, boundary=wall, tolerance=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("flux", "start", "rate"),
+    [
+        ("-sign(mu)*abs(mu)**1.5", -1.0, lambda p: abs(p) ** 1.5),
+        ("-sqrt(max(0, mu - 2))", 3.0, lambda p: -math.sqrt(p - 2)),
+        ("1 - sqrt(max(0, mu - 2))", 0.5, lambda p: 1.0),
+        ("(1 - exp(mu))/mu", -1.0, lambda p: (1 - math.exp(p)) / p),
+        ("-abs(phi - 1)**1.5", 2.0, lambda p: -((p - 1) ** 1.5)),
+    ],
+)
+def test_a_rate_holds_wherever_it_is_defined(flux, start, rate):
+    exact = solve_ivp(lambda _, p: [rate(p[0])], (0, 1), [start], rtol=1e-9).y[0, -1]
+    found = stirred(flux, start, "phi^2/2").run(1.0, progress=False).mass
+    assert found == pytest.approx(exact, abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "hold", "timing"),
+    [("G", 20, {"tolerance": 1e-2}), pytest.param("U", 500, {"dt": 0.5}, marks=slow)],
+)
+def test_a_full_particle_can_be_discharged(scheme, hold, timing):
+    potential = "phi*ln(phi) + (1 - phi)*ln(1 - phi) + 4.5*phi*(1 - phi)"
+    flux = f"sqrt(phi*(1 - phi))*sinh(((16 if t < {hold} else -3) - mu)/2)"
+    simulation = ch.Simulation(
+        ch.grid(20),
+        ch.Model(potential=potential, kappa=0.08, spherical=True),
+        ch.Scheme(scheme),
+        initial=0.1,
+        boundary={"right": ch.Boundary(flux=flux)},
+        **timing,
+    )
+    assert simulation.run(hold - 1, progress=False).min > 1 - 1e-6
+    exact = brentq(lambda p: math.log(p / (1 - p)) + 4.5 * (1 - 2 * p) + 3, 1e-9, 0.01)
+    assert simulation.run(hold + 100, progress=False).max == pytest.approx(exact, rel=1e-3)
