@@ -22,6 +22,9 @@ CHANGES = {
     "phi": {"wall": ("phi", 0.5)},
 }
 NOISY = {
+    "U, adaptive": Box(1500.0, max_dt=5.0, tolerance=0.3),
+    "U, adaptive, constant mobility": Box(400.0, model="constant", max_dt=1.0, tolerance=0.3),
+    "U, adaptive, mobility as a formula": Box(1500.0, model="squared", max_dt=5.0, tolerance=0.3),
     "U, fixed": Box(1500.0, dt=5.0),
     "U, fixed, constant mobility": Box(400.0, model="constant", dt=1.0),
     "U, fixed, mobility as a formula": Box(1500.0, model="squared", dt=5.0),

@@ -34,6 +34,8 @@ class Box:
     dt: float | None = None
     """A fixed step, in place of the tolerance."""
     tolerance: float = 1e-2
+    max_dt: float | None = None
+    """With the tolerance. It is also the time for which thermal noise is held."""
     ranks: int = 1
 
     @property
@@ -44,7 +46,7 @@ class Box:
         """The same kernels on a tiny case, to compile them or to try the benchmark out."""
         if not quick:
             return self
-        until = min(self.until, 2e3, 40 * (self.dt or math.inf))
+        until = min(self.until, 2e3, 40 * (self.dt or self.max_dt or math.inf))
         return replace(self, cells=24 if self.dim == 2 else 12, until=until)
 
     def noise(self) -> np.ndarray:

@@ -26,6 +26,8 @@ def prepare(box: Box) -> Run:
     scratch, noise = tempfile.TemporaryDirectory(), box.noise()
     folder = Path(MPI.COMM_WORLD.bcast(scratch.name))
     options = {"tolerance": box.tolerance} if box.dt is None else {"dt": box.dt}
+    if box.max_dt:
+        options |= {"dt": box.max_dt, "max_dt": box.max_dt}
     if box.wall:
         options["boundary"] = {"bottom": ch.Boundary(**dict([box.wall]))}
     noisy = {"thermal_noise": box.thermal_noise} if box.thermal_noise else {}

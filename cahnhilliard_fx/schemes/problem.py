@@ -29,6 +29,8 @@ from cahnhilliard_fx.support.symmetry import Symmetry
 
 type Amounts = Any
 """A mass of s: a number for one field, and an array for several."""
+FLATTEST = 1e-3
+"""Where F is flat, its curvature is taken as this share of the shortest wave's."""
 
 
 class Moment(NamedTuple):
@@ -135,6 +137,10 @@ class Problem(ABC):
     @abstractmethod
     def stiffness(self, dt: float) -> float:
         """A step's length, in relaxation times of the shortest wave where M is 1."""
+
+    @abstractmethod
+    def curvatures(self, phase: Floats) -> Floats:
+        """For each field, about how much its nu changes with a uniform s. Collective."""
 
     @abstractmethod
     def physical(self, moment: Moment) -> dict[str, Floats]:

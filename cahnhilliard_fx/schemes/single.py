@@ -20,7 +20,7 @@ from cahnhilliard_fx.schemes.forcing.overflow import OverflowWatch
 from cahnhilliard_fx.schemes.forcing.wetting import WettedBulk
 from cahnhilliard_fx.schemes.forms import Forms
 from cahnhilliard_fx.schemes.measures import Measures
-from cahnhilliard_fx.schemes.problem import Moment, Problem
+from cahnhilliard_fx.schemes.problem import FLATTEST, Moment, Problem
 from cahnhilliard_fx.schemes.settings import RECIPES, Scheme
 from cahnhilliard_fx.schemes.suitability import suited
 from cahnhilliard_fx.support import checks
@@ -92,6 +92,13 @@ class SingleField(Problem):
 
     def stiffness(self, dt: float) -> float:
         return self.equations.stiffness(dt)
+
+    def curvatures(self, phase: Floats) -> Floats:
+        graph = self.graph
+        sizes = np.abs(self.equation.density.curvatures(phase, True))
+        (total,) = reduce(graph.comm, [integral(graph.mass[: graph.owned], sizes)])
+        least = self.equations.curvature + FLATTEST * self.equations.units.nu
+        return np.array([total / graph.volume + least])
 
     def physical(self, moment: Moment) -> dict[str, Floats]:
         wells = self.equation.wells

@@ -1,6 +1,5 @@
 """What the step control must be told by each kind of problem: see `single` and `coupled`."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple, Protocol
 
@@ -11,6 +10,11 @@ from cahnhilliard_fx.support.arrays import Floats
 
 STILL = 1e-12
 """A change in s that is round-off."""
+UNIFORM = 1e-3
+"""A stronger pattern shares the growth of its field's mean, and shows it in the error."""
+RADIANS = 2.0
+"""Or e-folds of a mean, in a step, over the root of the tolerance. A pattern's error allows as
+many."""
 MOST_PASSES = 20
 """Of a limiter. Turning down one node's inflow may overdraw the next, so a pass reaches one edge
 further."""
@@ -86,9 +90,9 @@ class Aids(ABC):
         """Whether a source would make a trace grow, at a node that is empty of something. A front
         that invades such a region moves at a speed set by its faintest tail."""
 
+    @abstractmethod
     def longest_step(self, before: Moment, after: Moment, tolerance: float) -> float:
         """What this step should have been no longer than, for a reason that its error misses."""
-        return math.inf
 
     def walls_jump(self, phase: Floats) -> bool:
         """Whether the nodes beside a wall must move at once."""

@@ -3,12 +3,17 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.solvers.newton.stopping import PER_CHANGE
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ROUND_OFF = 1e-14
 """What rounding s leaves in the error estimate, with a margin. No smaller step would cure it."""
+_FAINT = 1e-7
+"""An allowed error this small may come down to the round-off of nu."""
 _VERY_STIFF = 1e10
 _MOST_MAGNIFIED = 1e3
 """A step that is stiffer than the first magnifies that round-off in proportion, up to the second,
@@ -29,6 +34,7 @@ class _Scale(NamedTuple):
     pattern: float
     room: float
     """That with the mean's distance from a well."""
+    round_off: float
 
 
 class ErrorNorm:
@@ -41,6 +47,8 @@ class ErrorNorm:
         self._driven = problem.forcing.driven
         self._tolerance = tolerance
         self._solver_tolerance = solver_tolerance
+        self._last_judged: Moment | None = None
+        self._factors: list[float] = []
         # An order parameter may also die away to its middle or to 0, and later grow from there.
         self._resting_places = [
             (0.0, 1.0) if is_conserved else (0.0, 1.0, 0.5, -wells.low / wells.span)
@@ -49,15 +57,16 @@ class ErrorNorm:
 
     def error(self, difference: Floats, before: Moment, after: Moment) -> float:
         """In units of the tolerance."""
-        round_off = _ROUND_OFF
+        magnified = 1.0
         if self._driven:
             stiffness = self._problem.stiffness(max(before.dt, after.dt))
-            round_off *= min(max(stiffness / _VERY_STIFF, 1.0), _MOST_MAGNIFIED)
+            magnified = min(max(stiffness / _VERY_STIFF, 1.0), _MOST_MAGNIFIED)
         errors = []
         moments = self._problem.moments(difference)
         for (mean, spread), scale in zip(moments, self._scales(after), strict=True):
             # A solver that stops on its residual leaves this, for a change of the pattern's size.
-            floor = round_off + self._solver_tolerance * min(1.0, PER_CHANGE * scale.pattern)
+            unsolved = self._solver_tolerance * min(1.0, PER_CHANGE * scale.pattern)
+            floor = magnified * scale.round_off + unsolved
             of_pattern = spread / (self._tolerance * scale.pattern + floor)
             of_mean = mean / (self._tolerance * scale.room + floor)
             errors.append(math.hypot(of_pattern, of_mean))
@@ -66,7 +75,7 @@ class ErrorNorm:
     def accuracies(self, now: Moment) -> list[float]:
         """What a stage needs of its solver, in each field. It falls with the pattern, right down
         to round-off."""
-        allowed = (self._tolerance * scale.pattern + _ROUND_OFF for scale in self._scales(now))
+        allowed = (self._tolerance * each.pattern + each.round_off for each in self._scales(now))
         return [_SOLVERS_SHARE * error for error in allowed]
 
     def is_significant(self, rates: Floats, after: Moment) -> bool:
@@ -103,5 +112,21 @@ class ErrorNorm:
             if (low and level < _TRACE) or (high and level > 1.0 - _TRACE):
                 pattern += _WASHED_ERROR / self._tolerance
             room = min(abs(level - rest) for rest in self._resting_places[k])
-            scales.append(_Scale(pattern, pattern + room + _TRACE))
-        return scales
+            scales.append(_Scale(pattern, pattern + room + _TRACE, _ROUND_OFF))
+        if all(self._tolerance * scale.pattern > _FAINT for scale in scales):
+            return scales
+        each = zip(scales, self._coarseness(moment), strict=True)
+        return [scale._replace(round_off=_ROUND_OFF * factor) for scale, factor in each]
+
+    def _coarseness(self, moment: Moment) -> list[float]:
+        """By how much nu's digits are coarser than those of s, in each field. A term of F that is
+        linear in s moves nothing, but takes digits from nu. Collective."""
+        if self._last_judged is not moment:
+            problem = self._problem
+            levels = np.abs(moment.nu).max(axis=0, initial=0.0).reshape(-1)[: len(problem.ends)]
+            levels = np.array(reduce(problem.graph.comm, maxima=levels.tolist()))
+            factors = np.fmax(levels / problem.curvatures(moment.phase), 1.0)
+            factors[: problem.mixed] = factors[: problem.mixed].max(initial=1.0)
+            self._last_judged = moment
+            self._factors = factors.tolist()
+        return self._factors

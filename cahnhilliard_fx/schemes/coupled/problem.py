@@ -18,7 +18,7 @@ from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
 from cahnhilliard_fx.schemes.coupled.forcing import CoupledForcing
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
 from cahnhilliard_fx.schemes.measures import Measures
-from cahnhilliard_fx.schemes.problem import Moment, Problem
+from cahnhilliard_fx.schemes.problem import FLATTEST, Moment, Problem
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats
@@ -129,6 +129,14 @@ class CoupledFields(Problem):
 
     def stiffness(self, dt: float) -> float:
         return self.equations.stiffness(dt)
+
+    def curvatures(self, phase: Floats) -> Floats:
+        equations = self.equations
+        hessians = self.equation.potential.curvatures(phase[: self.graph.owned])
+        sizes = padded(np.abs(np.diagonal(hessians, axis1=1, axis2=2)))
+        means = diagnostics.integrals(equations, sizes) / self.graph.volume
+        least = equations.units.curvatures + FLATTEST * equations.units.nu
+        return (means + least)[: equations.count]
 
     def physical(self, moment: Moment) -> dict[str, Floats]:
         fields = {}

@@ -6,7 +6,7 @@ import numpy as np
 
 from cahnhilliard_fx.meshes.edges import Four, on_edges, put
 from cahnhilliard_fx.schemes.mobility.rule import Conduction, record
-from cahnhilliard_fx.schemes.noise.kicks import TINY, Fade, share
+from cahnhilliard_fx.schemes.noise.kicks import TINY, Fade, moves
 from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import inline
 from cahnhilliard_fx.support.compiling.lanes import filled, where
@@ -18,12 +18,13 @@ def push_along(
 ) -> tuple[Any, Any]:
     """What noise adds to the drop in nu, and its slope in either end's s. The rest are the edge's
     means. Where the noise fades, the kick hardly changes."""
-    low, high, stride, fluctuation, root = out.noise
-    fade = Fade(low, high, stride, fluctuation)
-    per_root = 1.0 / np.sqrt(larger(mobility, TINY))
-    kept = share(fade, p, q, mobility * per_root)
-    push = on_edges(four, out.draws) * (1.0 / root) * kept * per_root
-    return push, where(kept < 1.0, 0.0, -0.25 * push * slope * per_root * per_root)
+    low, high, stride, fluctuation, gain = out.noise
+    root = np.sqrt(larger(mobility, TINY))
+    allowed, move = moves(Fade(low, high, stride, fluctuation), p, q, root)
+    inverse = 1.0 / (move * root)  # a division is slow, so one serves for both
+    per_root = move * inverse
+    push = on_edges(four, out.draws) * gain * allowed * inverse
+    return push, where(allowed < move, 0.0, -0.25 * push * slope * per_root * per_root)
 
 
 @inline

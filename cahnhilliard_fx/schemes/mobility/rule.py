@@ -43,8 +43,8 @@ class Conduction(NamedTuple):
     """With noise, the conductance times its kick, which adds to the drop in nu."""
     draws: Floats = np.empty(0)
     noise: tuple[float, ...] = (0.0,) * 5
-    """A `Fade`, and the root of the factor that M leaves out. numba is slow to take a named tuple
-    within another."""
+    """A `Fade`, and 1 over the root of the factor that M leaves out. numba is slow to take a named
+    tuple within another."""
 
 
 def conduction(
@@ -57,7 +57,7 @@ def conduction(
 
 def with_noise(out: Conduction, draws: Floats, fade: Fade, root: float = 1.0) -> Conduction:
     fade = fade._replace(stride=root * fade.stride)
-    return out._replace(random=np.empty(len(draws)), draws=draws, noise=(*fade, root))
+    return out._replace(random=np.empty(len(draws)), draws=draws, noise=(*fade, 1.0 / root))
 
 
 class EdgeRule(ABC):
@@ -82,7 +82,8 @@ class Uniform(EdgeRule):
         np.multiply(out.weights, out.scale, out=out.conductance)
         out.drains.fill(0.0)
         if self._positive is not None:
-            np.multiply(self._positive, out.scale / out.noise[-1] * out.draws, out=out.random)
+            np.multiply(self._positive, out.draws, out=out.random)
+            np.multiply(out.random, out.scale * out.noise[-1], out=out.random)
 
 
 @inline

@@ -31,14 +31,22 @@ class Fade(NamedTuple):
 
 
 @inline
-def share(fade: Fade, p: Any, q: Any, root: Any) -> Any:
-    """Of the noise that is kept, at s = p = 1 - q, where the mobility has this `root`."""
+def moves(fade: Fade, p: Any, q: Any, root: Any) -> tuple[Any, Any]:
+    """How far the noise may move s, and how far it would, for the same arguments as `share`."""
     distance = larger(smaller(p + fade.low, q + fade.high), 0.0)
     move = larger(smaller(fade.stride * root, fade.fluctuation), TINY)
-    return smaller(_CLEAR * distance / move, 1.0)
+    return smaller(_CLEAR * distance, move), move
+
+
+@inline
+def share(fade: Fade, p: Any, q: Any, root: Any) -> Any:
+    """Of the noise that is kept, at s = p = 1 - q, where the mobility has this `root`."""
+    allowed, move = moves(fade, p, q, root)
+    return allowed / move
 
 
 @inline
 def kick(fade: Fade, draw: Any, p: Any, q: Any, mobility: Any) -> Any:
     root = np.sqrt(larger(mobility, TINY))
-    return draw * share(fade, p, q, root) / root
+    allowed, move = moves(fade, p, q, root)
+    return draw * allowed / (move * root)

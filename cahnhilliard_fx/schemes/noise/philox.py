@@ -10,7 +10,9 @@ import math
 import numpy as np
 
 from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.compiling.elementary import log1p_ratio
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
+from cahnhilliard_fx.support.compiling.lanes import bits_of, from_bits
 
 type Words = tuple[np.uint64, ...]
 """Of 32 bits each."""
@@ -30,7 +32,7 @@ def key_of(seed: int) -> Words:
 @inline
 def philox(counter: Words, key: Words) -> Words:
     a, b, c, d = counter
-    first, second = key
+    first, second = key[0] & _WORD, key[1] & _WORD  # shows that the products are of 32 bits
     for _ in range(_ROUNDS):
         left = _MULTIPLIERS[0] * a
         right = _MULTIPLIERS[1] * c
@@ -44,16 +46,22 @@ def philox(counter: Words, key: Words) -> Words:
 @kernel
 def normals(labels: Indices, interval: int, stream: int, key: Words) -> Floats:
     """One standard normal number for each pair of `labels`, by Box and Muller."""
-    radii = np.empty(len(labels))
-    angles = np.empty(len(labels))
-    for k in range(len(labels)):
-        own = (np.uint64(labels[k, 0]), np.uint64(labels[k, 1]))
-        words = philox((own[0], own[1], np.uint64(interval), np.uint64(stream)), key)
-        radii[k] = (words[0] + 0.5) * _PER_WORD
-        angles[k] = (words[1] + 0.5) * _PER_WORD
-    for k in range(len(labels)):  # apart, so that the loop above is vectorised
-        radii[k] = math.sqrt(-2.0 * math.log(radii[k])) * _cosine(angles[k])
-    return radii
+    flat = labels.ravel()
+    shared = (np.uint64(interval) & _WORD, np.uint64(stream) & _WORD)
+    out = np.empty(len(labels))
+    for k in range(len(out)):
+        own = (np.uint64(flat[2 * k]), np.uint64(flat[2 * k + 1]))
+        words = philox(own + shared, key)
+        uniform = _as_fraction(words[0])
+        radius = math.sqrt(2.0 * log1p_ratio(1.0 - uniform, uniform))
+        out[k] = radius * _cosine(_as_fraction(words[1]))
+    return out
+
+
+@inline
+def _as_fraction(word: np.uint64) -> float:
+    """Within (0, 1). The doubles from 2^52 on are the whole numbers, so no lane need convert."""
+    return (from_bits(word | bits_of(2.0**52)) - 2.0**52 + 0.5) * _PER_WORD
 
 
 @inline
@@ -62,5 +70,5 @@ def _cosine(share: float) -> float:
     x = math.pi * (0.5 - share)
     series = 1.0
     for k in range(12, 0, -2):
-        series = 1.0 - series * x * x / (k * (k + 1))
+        series = 1.0 - series * (x * x * (1.0 / (k * (k + 1))))
     return x * series

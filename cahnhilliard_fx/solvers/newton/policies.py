@@ -42,7 +42,7 @@ class JacobianPolicy(ABC):
         """Update the residual's phase and nu in place. None if the linear solve fails."""
 
     def next_derivatives(self, last: Update | None, balance: Balance) -> Derivatives | None:
-        """Those of the next Jacobian, if there is sure to be one."""
+        """Those of the next Jacobian, if there is all but sure to be one."""
         return None
 
     def has_diverged(self, update: Update) -> bool:
@@ -108,6 +108,8 @@ class LaggedJacobian(JacobianPolicy):
     _RTOLS = (1e-3, 1e-2)
     _AIM = 0.1
     """Near the root, a linear solve aims for this share of the allowance, within those limits."""
+    _SETTLED = 1e-6
+    """After a smaller update, no new Jacobian is expected."""
     _CYCLING_AFTER = 3
     """Iterations, after which one that has not converged may be leaping to and fro."""
 
@@ -132,6 +134,11 @@ class LaggedJacobian(JacobianPolicy):
         tightest, loosest = self._RTOLS
         rtol = min(max(self._AIM / (at.worst + 1e-300), tightest), loosest)
         return self._corrector.correct(at, self._FAR_RTOL if far else rtol, patient=True)
+
+    def next_derivatives(self, last: Update | None, balance: Balance) -> Derivatives | None:
+        """Noise makes every step start far from its root. These derivatives include the others."""
+        is_far = last is None or last.largest > self._SETTLED
+        return Derivatives.EXACT if self.equations.forcing.thermal and is_far else None
 
     def has_diverged(self, update: Update) -> bool:
         return self._gives_up and super().has_diverged(update)

@@ -84,10 +84,12 @@ class Residual:
     def linearised(self, least_drain: float) -> Conduction:
         """With drains, in the linear system's units. They are the caller's to change."""
         found = self._conduction
-        if self._least_drain == least_drain:
-            self._least_drain = None
-            return found
-        return self._conduct(least_drain)
+        if self._least_drain is None or self._least_drain > least_drain:
+            return self._conduct(least_drain)
+        if self._least_drain < least_drain:
+            np.maximum(found.drains, least_drain, out=found.drains)
+        self._least_drain = None
+        return found
 
     def worst_beyond_round_off(self) -> float:
         beyond = np.maximum(np.abs(self.rows) - self._round_off(), 0.0)

@@ -10,18 +10,14 @@ import numpy as np
 
 from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
 from cahnhilliard_fx.schemes.problem import Moment
-from cahnhilliard_fx.stepping.aids import STILL
+from cahnhilliard_fx.stepping.aids import RADIANS, STILL, UNIFORM
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
-_UNIFORM = 1e-3
-"""A stronger pattern shares the mean's growth, and shows it in the error."""
 _LIGHTLY_DAMPED = 0.1
 """An oscillation that decays by less in a radian is followed as one that grows."""
-_RADIANS = 2.0
-"""Or e-folds, in a step, over the root of the tolerance. A pattern's error allows as many."""
 _STRIDE = 0.3
-"""Over the same root: how far a mean may move in a step, if another field's rate depends on it."""
+"""Over the root of the tolerance: how far a mean may move in a step, if another field's rate depends on it."""
 
 
 class MeanWatch:
@@ -42,12 +38,12 @@ class MeanWatch:
         moves = np.abs(means - problem.means(before)) / np.maximum(np.abs(means), 1.0)
         pace = moves[self._drivers].max(initial=0.0) / (_STRIDE * after.dt)
         deviations = np.array([field.deviation for field in after.measures.fields])
-        uniform = np.flatnonzero(deviations < _UNIFORM)
+        uniform = np.flatnonzero(deviations < UNIFORM)
         if moves[uniform].max(initial=0.0) > STILL:
             rates = np.linalg.eigvals(self._mean_jacobian(after.phase)[np.ix_(uniform, uniform)])
             sizes = np.abs(rates)
             lasting = sizes[rates.real > -_LIGHTLY_DAMPED * sizes]
-            pace = max(pace, lasting.max(initial=0.0) / _RADIANS)
+            pace = max(pace, lasting.max(initial=0.0) / RADIANS)
         return math.sqrt(tolerance) / pace if pace else math.inf
 
     def _mean_jacobian(self, phase: Floats) -> Floats:

@@ -8,7 +8,7 @@ from cahnhilliard_fx.meshes.sums import integral
 from cahnhilliard_fx.physics.phase import differences, freedoms
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.schemes.single import SingleField
-from cahnhilliard_fx.stepping.aids import STILL, Aids, Growth, Relaxation
+from cahnhilliard_fx.stepping.aids import RADIANS, STILL, UNIFORM, Aids, Growth, Relaxation
 from cahnhilliard_fx.stepping.drives.drive import Drive
 from cahnhilliard_fx.stepping.single.limiter import SingleLimiter
 from cahnhilliard_fx.stepping.single.survey import drives_of
@@ -46,6 +46,18 @@ class SingleAids(Aids):
         reaction = equation.source.rates(phase)[1] if equation.source else np.zeros(len(phase))
         second = conductivity * equation.density.curvatures(phase, True)
         return self._stability.fastest(Dispersion(reaction, second, conductivity * equation.kappa))
+
+    def longest_step(self, before: Moment, after: Moment, tolerance: float) -> float:
+        """The error misses the growth of a small departure from a source's unstable state."""
+        source = self._equation.source
+        graph = self._graph
+        if source is None or after.measures.deviation >= UNIFORM:
+            return math.inf
+        if abs(after.supplied - before.supplied) <= STILL * graph.volume:
+            return math.inf
+        total = integral(graph.mass[: graph.owned], source.rates(after.phase)[1])
+        rate = reduce(graph.comm, [total])[0] / graph.volume
+        return RADIANS * math.sqrt(tolerance) / rate if rate > 0.0 else math.inf
 
     def multiplies_traces(self, phase: Floats) -> bool:
         source = self._equation.source
