@@ -79,14 +79,20 @@ def check_same(saved: dict[str, Any], now: dict[str, Any], folder: object) -> No
     different = [name for name in now if name in saved and saved[name] != now[name]]
     keys = [name for name in different if "." in name and " " not in name]
     if different:
-        details = "; ".join(
-            f"{name} was {_spell(saved[name])} and is now {_spell(now[name])}"
-            for name in keys or different[:1]
-        )
+        details = "; ".join(_change(name, saved[name], now[name]) for name in keys or different[:1])
         raise InputError(
             f"cannot resume {folder}, which was run with other settings: {details}. "
             "Restore them, or start a new run with another --output."
         )
+
+
+def _change(name: str, before: Any, after: Any) -> str:
+    if name == "model.parameters":
+        for key in sorted(before.keys() & after.keys()):
+            both = (before[key], after[key])
+            if both[0] != both[1] and all(isinstance(each, dict) for each in both):
+                return f"the file or array of {name}.{key} holds other values than it did"
+    return f"{name} was {_spell(before)} and is now {_spell(after)}"
 
 
 def _spell(value: object) -> str:

@@ -1,5 +1,6 @@
 """The user's own names in formulas."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.frozen import Frozen
 
 type UserField = fem.Function | fem.Constant
+_FILE_NAME = re.compile(r"\.[A-Za-z]{3,4}$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,11 @@ def _pattern(key: str, value: object) -> Pattern | None:
                 f'{key} must be a number, or a file as in {{ file = "mask.png" }}, not {value!r}.'
             )
         return Pattern(Path(value["file"]))
+    if isinstance(value, str) and _FILE_NAME.search(value):
+        raise InputError(
+            f'{key} must be a number, not {value!r}. For a file, write {{ file = "{value}" }}, or '
+            "in Python give a Path."
+        )
     if isinstance(value, Path):
         return Pattern(value)
     if isinstance(value, np.ndarray) and value.ndim:

@@ -50,8 +50,9 @@ _TRANSIENT = 1000.0
 damp what the jump has excited, which is over in less time than t has digits for."""
 _REMEDY = "No smaller step helped: raise time.tolerance or solver.tolerance, or refine the mesh."
 _TOO_LATE = (
-    "No shorter step can be told apart from t. If a formula is singular at this time, mend it. If "
-    "not, the case spans too many time scales: start a new run from this field, at t = 0."
+    "No shorter step can be told apart from t. If a formula is singular at this time, or a source "
+    "makes a field blow up, mend it. If not, the case spans too many time scales: start a new run "
+    "from this field, at t = 0."
 )
 
 

@@ -75,5 +75,6 @@ class Watchdog:
                 math.nan,
                 f"it has stalled. Its last {_WINDOW} steps, of about dt = {span / _WINDOW:.2g}, "
                 f"would need {to_go:.1g} more to reach the end. Look for a singularity in the "
-                "formulas or the field at this time, refine the mesh, or raise time.tolerance.",
+                "formulas or the field at this time, or for a wall's flux, a source or a slope of "
+                "F that jumps in phi. Or refine the mesh, or raise time.tolerance.",
             )

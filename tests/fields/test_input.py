@@ -110,3 +110,16 @@ def test_it_is_warned_of(keys, message):
 def test_a_mobility_may_be_another_fields_name():
     state = simulation({"mobility": "n"}, initial={"phi": "x", "n": 0.0}).run(1.0, progress=False)
     assert (state.min, state.max) == pytest.approx((0, 1), abs=1e-12)
+
+
+@pytest.mark.parametrize("wall", [{"flux": "n - phi"}, {"flux": "mu_n"}, {"phi": "n"}])
+def test_a_wall_that_uses_another_field_is_named(wall):
+    with pytest.raises(ch.InputError, match=r"boundary\.left\..* only on its own field"):
+        ch.Simulation(
+            ch.grid(10),
+            ch.Model(potential="phi^2 + n^2"),
+            fields={"n": ch.Field()},
+            initial={"phi": 0.3, "n": 0.2},
+            boundary={"left": ch.Boundary(**wall)},
+            dt=0.1,
+        )

@@ -48,7 +48,7 @@ def test_another_image_is_not_resumed(masked, tmp_path):
     run_case(masked, tmp_path / "run")
     np.save(tmp_path / "other.npy", np.eye(2))
     words = ["run", masked, "--output", tmp_path / "run", "--resume", "--set"]
-    assert_refused(cli(*words, "model.parameters.mask.file=other.npy"), "model.parameters was")
+    assert_refused(cli(*words, "model.parameters.mask.file=other.npy"), "mask holds other values")
 
 
 @pytest.mark.parametrize(
@@ -56,6 +56,7 @@ def test_another_image_is_not_resumed(masked, tmp_path):
     [
         ("model.parameters.mask.file=none.png", "model.parameters.mask.file"),
         ("model.parameters.mask.fiel=mask.png", 'or a file as in { file = "mask.png" }'),
+        ("model.parameters.mask=mask.png", 'write { file = "mask.png" }'),
         ("mesh.cells=[16]", "model.parameters.mask.file"),
     ],
 )

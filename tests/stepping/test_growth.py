@@ -244,3 +244,36 @@ def test_a_layer_of_very_low_mobility_is_not_taken_for_rest(least, periodic):
         assert simulation.state.time > 1e14
     else:
         assert state.max - state.min < 1e-6
+
+
+def test_a_small_departure_from_a_sources_unstable_state_grows_on_time():
+    model = ch.Model(potential=MIXING, kappa=1e-4, source="1e-4*(phi - 0.3)")
+    simulation = ch.Simulation(ch.grid(10), model, initial=0.3 + 1e-7, tolerance=1e-3)
+    state = simulation.run(13e4, progress=False)
+    assert state.mass - 0.3 == pytest.approx(1e-7 * np.exp(13), rel=0.01)
+
+
+@pytest.mark.parametrize("constant", [133, 1e4])
+@pytest.mark.parametrize(
+    ("flux", "further", "final"),
+    [
+        (None, False, 0.35),
+        ("0.1*(0.7 - phi)", False, 0.7),
+        ("0.05*sinh((0.8 - c - mu)/2)", False, 1 / (1 + np.exp(-0.8))),
+        pytest.param("0.8 - c - mu", True, 1 / (1 + np.exp(-0.8)), marks=pytest.mark.slow),
+    ],
+)
+def test_a_large_constant_in_mu_does_not_stall_the_approach_to_rest(constant, flux, further, final):
+    potential = f"{MIXING} - c*phi" + " + n^2/2 + c*n" * further
+    simulation = ch.Simulation(
+        ch.grid(20),
+        ch.Model(potential=potential, kappa=1e-3, parameters={"c": constant}),
+        U,
+        fields={"n": ch.Field(kappa=0)} if further else {},
+        initial={"phi": "0.3 + 0.1*x", "n": "0.1*x"} if further else "0.3 + 0.1*x",
+        boundary={"right": ch.Boundary(flux=flux)} if flux else {},
+        tolerance=1e-2,
+    )
+    state = accounted_run(simulation, 1e20)[-1]
+    assert (state.min, state.max) == pytest.approx((final, final), abs=1e-9)
+    assert state.step < 400

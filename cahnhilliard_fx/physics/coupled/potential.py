@@ -55,7 +55,9 @@ class CoupledPotential:
             self._convexities.clear()
             points = self._domain.points
             values = self._values.everywhere(points, self._around.extremes)[0]
-            self._around.check_finite(values + self._slopes.at_extremes(points).sum(axis=(2, 3)))
+            with np.errstate(invalid="ignore"):  # infinities of both signs give NaN, as wanted
+                terms = values + self._slopes.at_extremes(points).sum(axis=(2, 3))
+            self._around.check_finite(terms)
         if not self._is_examined:
             self._examine_ends()
             self._is_examined = True

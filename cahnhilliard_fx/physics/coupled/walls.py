@@ -1,6 +1,6 @@
 """Which conditions a wall may set for each of several fields."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from cahnhilliard_fx.physics.boundary import Condition, Walls, by_field, conditions
 from cahnhilliard_fx.physics.coupled.lone import Statement
@@ -23,8 +23,19 @@ def checked_conditions(
     found = {name: conditions(walls[name], field.wells, name) for name, field in lone.items()}
     for name, field in lone.items():
         for condition in found[name]:
+            _check_uses(condition, name, {*components, *lone} - {name})
             _check({key: formula.key for key, formula in condition.formulas.items()}, name, field)
     return found
+
+
+def _check_uses(condition: Condition, name: str, others: Collection[str]) -> None:
+    foreign = {*others, *(f"mu_{other}" for other in others)}
+    for formula in condition.formulas.values():
+        if used := formula.names & foreign:
+            raise InputError(
+                f"{formula.key} uses {min(used)}, but a wall may depend only on its own field, "
+                f"and only through its flux: write {name} and mu_{name} for that."
+            )
 
 
 def _check(keys: Mapping[str, str], name: str, field: Statement) -> None:

@@ -108,8 +108,9 @@ class LaggedJacobian(JacobianPolicy):
     _RTOLS = (1e-3, 1e-2)
     _AIM = 0.1
     """Near the root, a linear solve aims for this share of the allowance, within those limits."""
-    _SETTLED = 1e-6
-    """After a smaller update, no new Jacobian is expected."""
+    _SETTLED = 1e-4
+    """Noise makes every step start far from its root. The Jacobian that gave so small an update
+    then serves for as long as it converges fast."""
     _CYCLING_AFTER = 3
     """Iterations, after which one that has not converged may be leaping to and fro."""
 
@@ -123,12 +124,13 @@ class LaggedJacobian(JacobianPolicy):
         self._gives_up = not safeguards.recovers or (has_rescue and not self.eliminates_nu)
         self._problem = (step.dt, step.split, equations.epsilon)
         self._last_worst = math.inf
+        self._is_noisy = equations.forcing.thermal is not None
 
     def correct(
         self, iteration: int, at: Residual, last: Update | None, balance: Balance
     ) -> Update | None:
         far = (last.largest if last else at.worst * at.allowance.relative**2) > _NEAR
-        if not self._may_reuse(iteration, at):
+        if not self._may_reuse(iteration, at, last):
             self._linearise(iteration, at, self._derivatives(iteration, far, last))
         self._last_worst = at.worst
         tightest, loosest = self._RTOLS
@@ -136,9 +138,8 @@ class LaggedJacobian(JacobianPolicy):
         return self._corrector.correct(at, self._FAR_RTOL if far else rtol, patient=True)
 
     def next_derivatives(self, last: Update | None, balance: Balance) -> Derivatives | None:
-        """Noise makes every step start far from its root. These derivatives include the others."""
-        is_far = last is None or last.largest > self._SETTLED
-        return Derivatives.EXACT if self.equations.forcing.thermal and is_far else None
+        """Which of them is wanted depends on the residual, and the exact ones include the rest."""
+        return Derivatives.EXACT if self._is_noisy and not self._has_settled(last) else None
 
     def has_diverged(self, update: Update) -> bool:
         return self._gives_up and super().has_diverged(update)
@@ -147,10 +148,15 @@ class LaggedJacobian(JacobianPolicy):
         corrector = self._corrector
         return corrector.jacobian.diagonal if corrector.serves == self._problem else None
 
-    def _may_reuse(self, iteration: int, at: Residual) -> bool:
-        if self._corrector.serves != self._problem or iteration >= self._MOST_REUSES:
+    def _has_settled(self, last: Update | None) -> bool:
+        return last is not None and last.largest < self._SETTLED
+
+    def _may_reuse(self, iteration: int, at: Residual, last: Update | None) -> bool:
+        if self._corrector.serves != self._problem or at.worst > self._FAST * self._last_worst:
             return False
-        return at.worst <= min(self._CLOSE, self._FAST * self._last_worst)
+        if self._is_noisy and self._has_settled(last):
+            return True
+        return iteration < self._MOST_REUSES and at.worst <= self._CLOSE
 
     def _derivatives(self, iteration: int, far: bool, last: Update | None) -> Derivatives:
         if far and not self.eliminates_nu:
@@ -163,7 +169,9 @@ class LaggedJacobian(JacobianPolicy):
         least = None
         if equations.safeguards.retained_mobility and iteration >= self._CYCLING_AFTER:
             least = equations.safeguards.retained_mobility * corrector.jacobian.system.conductance
-        corrector.use(corrector.linearised(at, derivatives, least), serves=self._problem)
+        jacobian = corrector.linearised(at, derivatives, least)
+        keep_coarse_levels = self._is_noisy and 0 < iteration < self._CYCLING_AFTER
+        corrector.use(jacobian, self._problem, keep_coarse_levels)
 
 
 class PartlyFrozenMobility(LaggedJacobian):

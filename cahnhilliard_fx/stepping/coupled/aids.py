@@ -144,9 +144,10 @@ class CoupledAids(Aids):
             net += mass @ rates
             gross += mass @ (np.abs(rates) + terms)
         for each in equations.forcing.supplied:
-            supply = each.supply(*each.own(phase, nu))
+            own = each.own(phase, nu)
+            supply = each.supply(*own)
             net[each.column] += supply.values.sum() if supply else 0.0
-            gross[each.column] += np.sum(each.turnover(*each.own(phase, nu)))
+            gross[each.column] += np.sum(each.turnover(*own))
             if supply and (leaks := supply.leaks) is not None:
                 sizes = np.abs(nu[: len(mass), each.column]) + equations.units.nu[each.column]
                 gross[each.column] += leaks @ sizes

@@ -17,7 +17,8 @@ from cahnhilliard_fx.support.ranks.parallel import reduce
 _LIGHTLY_DAMPED = 0.1
 """An oscillation that decays by less in a radian is followed as one that grows."""
 _STRIDE = 0.3
-"""Over the root of the tolerance: how far a mean may move in a step, if another field's rate depends on it."""
+"""Over the root of the tolerance: how far a mean may move in a step, if another field's rate
+depends on it."""
 
 
 class MeanWatch:
