@@ -68,10 +68,11 @@ def in_space(folder: Path, cells: int, *settings: str) -> Results:
 
 def in_time(folder: Path, cells: int, steps: list[float], *settings: str) -> list[float]:
     """The L2 distances from a run with steps a quarter as long as the last, on the same mesh. They
-    are adaptive steps that nothing but `max_dt` limits."""
+    are adaptive steps that nothing but `max_dt` limits, each solved to the end."""
     fields = []
     for dt in [*steps, steps[-1] / 4]:
-        timing = ("time.tolerance=0.9", f"time.dt={dt}", f"time.max_dt={dt}")
+        timing = ["time.tolerance=0.9", f"time.dt={dt}", f"time.max_dt={dt}"]
+        timing.append("solver.tolerance=1e-10")
         fields.append(in_space(folder, cells, *timing, *settings).phi[-1])
     return [float(np.sqrt(0.5 * np.mean((each - fields[-1]) ** 2))) for each in fields[:-1]]
 
@@ -81,15 +82,15 @@ def order(sizes: list[float], errors: list[float]) -> float:
 
 
 def manufactured(folder: Path, ax: Axes) -> list[Row]:
-    counts = [160, 320, 640]
+    counts = [120, 240, 480]
     errors, times = [], []
     for cells in counts:
         results = in_space(folder, cells, "time.tolerance=1e-4")
         errors.append(manufactured_error(results))
         times.append(seconds(results))
     ch.draw(results, -1, ax, colorbar=False)
-    steps = [0.125, 0.0625, 0.03125]
-    gaps = in_time(folder, 160, steps)
+    steps = [0.25, 0.125, 0.0625]
+    gaps = in_time(folder, 120, steps)
 
     def found(sizes: list[float], values: list[float]) -> str:
         return f"{', '.join(f'{each:.1e}' for each in values)}: order {order(sizes, values):.2f}"

@@ -1,13 +1,12 @@
 """The parameters that come from files or arrays."""
 
-import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from cahnhilliard_fx.initial.profiles import Scope
-from cahnhilliard_fx.initial.raster import Raster, sampled
+from cahnhilliard_fx.initial.raster import Raster, digest, sampled
 from cahnhilliard_fx.meshes.numbering import Numbering
 from cahnhilliard_fx.physics.parameters import Pattern
 from cahnhilliard_fx.physics.units import Wells
@@ -38,4 +37,4 @@ class Patterns:
 
 
 def _digest(array: np.ndarray) -> str:
-    return hashlib.sha256(str(array.shape).encode() + array.tobytes()).hexdigest()[:16]
+    return digest(str(array.shape).encode() + array.tobytes())

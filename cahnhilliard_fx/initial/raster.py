@@ -26,6 +26,11 @@ _TABLES = (".csv", ".tsv", ".txt")
 _IMAGES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".pgm", ".gif")
 
 
+def digest(content: bytes) -> str:
+    """By which a run that resumes knows an input again."""
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
 class Raster:
     """Messages call the file by its `key`."""
 
@@ -35,8 +40,7 @@ class Raster:
         self._data = text.read_bytes(path, key)
         if self._suffix not in (".npy", *_TABLES, *_IMAGES):
             raise InputError(f"{self._title} must be a .npy, a .csv or an image such as .png.")
-        digest = hashlib.sha256(self._data).hexdigest()[:16]
-        self.settings: dict[str, Any] = {"file": path, "digest": digest}
+        self.settings: dict[str, Any] = {"file": path, "digest": digest(self._data)}
 
     def values(self, numbering: Numbering, scope: Scope) -> Floats:
         try:

@@ -8,7 +8,6 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from cahnhilliard_fx.schemes.noise.thermal import SAME_TIME
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import NotConverged, StepSolver
 from cahnhilliard_fx.stepping.aids import STILL, Aids
@@ -24,6 +23,7 @@ from cahnhilliard_fx.stepping.rest import has_come_to_rest
 from cahnhilliard_fx.stepping.round_off import RoundOffWatch, Seeding
 from cahnhilliard_fx.stepping.stepper import giving_up
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.ticks import stop_of
 
 _AFTER_FAILURE = 0.3
 """The share of a step that is tried when its solver fails."""
@@ -147,10 +147,10 @@ class AdaptiveSteps:
         """With noise, no step passes the time at which it is drawn afresh."""
         if (thermal := self._problem.forcing.thermal) is None:
             return target
-        end = thermal.enter(now.time)
+        thermal.enter(now.time)
         if thermal.is_new_at(now.time):
             self._motion = Motion()
-        return target if target < end + SAME_TIME * thermal.dt else end
+        return stop_of(now.time, thermal.dt, target)
 
     def _search(self, now: Moment, wanted: float, target: float, lookahead: Lookahead) -> Moment:
         """Shorten the step until one is accepted."""

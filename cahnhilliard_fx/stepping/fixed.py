@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from cahnhilliard_fx.schemes.measures import Measures
-from cahnhilliard_fx.schemes.noise.thermal import SAME_TIME
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, StepSolver
 from cahnhilliard_fx.stepping.aids import Aids
@@ -15,6 +14,7 @@ from cahnhilliard_fx.stepping.predictor import Predictor
 from cahnhilliard_fx.stepping.round_off import RoundOffWatch, Seeding
 from cahnhilliard_fx.stepping.stepper import giving_up
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.ticks import SAME_TIME, stop_of
 
 _MOST_SPLITS = 20
 _OVERFLOW_SPLITS = 12
@@ -45,9 +45,7 @@ class FixedSteps:
         self._walls = self._aids.nu_guesses()
 
     def advance(self, now: Moment, target: float) -> Moment:
-        end = (math.floor(now.time / self._dt + SAME_TIME) + 1) * self._dt
-        if target < end + SAME_TIME * self._dt:
-            end = target
+        end = stop_of(now.time, self._dt, target)
         span = end - now.time
         if abs(span - self._dt) < 2 * SAME_TIME * self._dt:
             span = self._dt

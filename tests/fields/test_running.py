@@ -155,7 +155,7 @@ def test_pfhub_7a_is_second_order_in_space_and_time(tmp_path):
     errors = [demo.manufactured_error(demo.in_space(tmp_path, n, "time.end=1")) for n in counts]
     assert demo.order([1 / n for n in counts], errors) == pytest.approx(2, abs=0.2)
     steps = [0.125, 0.0625]
-    gaps = demo.in_time(tmp_path, 100, steps, "time.end=2", "solver.tolerance=1e-10")
+    gaps = demo.in_time(tmp_path, 100, steps, "time.end=2")
     assert demo.order(steps, gaps) == pytest.approx(2, abs=0.2)
 
 

@@ -15,9 +15,7 @@ from cahnhilliard_fx.schemes.noise.kicks import Fade
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.ranks.parallel import reduce
-
-SAME_TIME = 1e-6
-"""Times this close, in units of dt, differ only by round-off."""
+from cahnhilliard_fx.support.ticks import SAME_TIME, interval_from
 
 
 class Bath(NamedTuple):
@@ -47,9 +45,9 @@ class Thermal:
         self.version = 0
         """Counts the changes in what it gives."""
 
-    def enter(self, time: float) -> float:
-        """Take the noise of the interval in which a step from `time` lies. Returns its end."""
-        interval = math.floor(time / self.dt + SAME_TIME)
+    def enter(self, time: float) -> None:
+        """Take the noise of the interval in which a step from `time` lies."""
+        interval = interval_from(time, self.dt)
         changing = self._formula.names & self._inputs.changing
         if interval != self._interval or changing - {"t"}:
             self._interval = interval
@@ -57,7 +55,6 @@ class Thermal:
             self.version += 1
             if changing:
                 vars(self).pop("_strengths", None)
-        return (interval + 1) * self.dt
 
     def is_new_at(self, time: float) -> bool:
         return time < (self._interval + SAME_TIME) * self.dt
