@@ -120,11 +120,11 @@ class Condition:
             key, self.state_of_flux(inputs), self._field, self._wells, inputs, epsilon
         )
 
-    def flux_in(self, inputs: Inputs, s: Node, nu: float) -> Node:
-        """In terms of s, at one value of nu."""
+    def flux_in(self, inputs: Inputs, s: Node, nu: Node) -> Node:
+        """In terms of those two."""
         wells = self._wells
         value = tree.number(wells.low) + tree.number(wells.span) * s
-        state = {tree.name(self._field): value, MU: tree.number(nu / wells.span)}
+        state = {tree.name(self._field): value, MU: nu / tree.number(wells.span)}
         return tree.substitute(self.state_of_flux(inputs), state)
 
     def nu(self, inputs: Inputs, nodes: Indices) -> Floats:

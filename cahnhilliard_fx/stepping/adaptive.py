@@ -135,10 +135,10 @@ class AdaptiveSteps:
         memory = self._memory
         assert memory.dt is not None
         wanted = min(memory.dt, self._growth.longest_step(memory.spell))
-        lookahead = self._lookahead(now.time, now.phase)
+        lookahead = self._lookahead(now.time, now)
         if memory.resting:
             end = self._plan(now, wanted, target, lookahead, wary=True).end
-            if self._schedule.greatest_change(now.time, end, now.phase) <= STILL:
+            if self._schedule.greatest_change(now.time, end, now) <= STILL:
                 memory.dt = self._ladder.rung(max(wanted, MOST_GROWTH * (end - now.time)))
                 return now._replace(time=end, dt=end - now.time)
         return self._search(now, wanted, target, lookahead)
@@ -197,7 +197,7 @@ class AdaptiveSteps:
     ) -> _Plan:
         free = self._ladder.end_of_step(now.time, wanted, target)
         reach = lookahead.reach(free, wary)
-        sampled = self._schedule.last_sample(reach, now.phase)
+        sampled = self._schedule.last_sample(reach, now)
         lands = sampled < reach
         return _Plan(reach, sampled, lands, interrupted=lands or reach == free)
 
@@ -220,7 +220,7 @@ class AdaptiveSteps:
         """How far the step should have gone. A formula may act on the new field and not the old."""
         if not self._schedule.uses_phi:
             return end
-        lookahead = self._lookahead(now.time, after.phase)
+        lookahead = self._lookahead(now.time, after)
         return end if lookahead.follows(end, _SECOND_LOOK) else lookahead.reach(end)
 
     def _accepted(self, now: Moment, attempt: Attempt, spell: Instability) -> Moment:
@@ -241,15 +241,15 @@ class AdaptiveSteps:
         self._motion = motion if is_real else Motion()
         return after
 
-    def _lookahead(self, start: float, phase: Floats) -> Lookahead:
-        return self._schedule.lookahead(start, phase, self._tolerance, self._memory.formulas)
+    def _lookahead(self, start: float, state: Moment) -> Lookahead:
+        return self._schedule.lookahead(start, state, self._tolerance, self._memory.formulas)
 
     def _meet_changes(self, now: Moment, target: float) -> None:
         """Start afresh if the field is new, a formula jumps, or the user has changed a Function."""
         memory = self._memory
         rates = self._problem.rates
         forcing = self._problem.forcing
-        jumps = self._schedule.jumps_at(now.time, now.phase)
+        jumps = self._schedule.jumps_at(now.time, now)
         if not (memory.fresh or jumps or forcing.outdated()):
             return
         margin = blur(now.time) if jumps else 0.0
@@ -286,4 +286,4 @@ class AdaptiveSteps:
         """A formula that goes on changing may have freed the waves that something held back."""
         if not self._memory.spell.is_released or after.time < 2.0 * self._memory.spell.began:
             return False
-        return self._schedule.greatest_change(now.time, after.time, after.phase) > STILL
+        return self._schedule.greatest_change(now.time, after.time, after) > STILL

@@ -53,14 +53,14 @@ class FixedSteps:
         self._problem.forcing.read()
         if thermal := self._problem.forcing.thermal:
             thermal.enter(now.time)
-        self._aliasing.check(now.time, end, now.phase)
+        self._aliasing.check(now.time, end, now)
         pieces = list(self.memory["pieces"]) or [0]
         while True:
             dt = span * (0.5 ** pieces[-1] / sum(0.5**halvings for halvings in pieces))
             splits = pieces.pop()
             time = now.time + dt if pieces else end
             try:
-                sampled = self._schedule.last_sample(time, now.phase)
+                sampled = self._schedule.last_sample(time, now)
                 solution, measures = self._solve(Step(now.phase, dt, sampled), now)
                 break
             except NotConverged as failure:

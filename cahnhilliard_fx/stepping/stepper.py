@@ -30,11 +30,12 @@ def giving_up(time: float, dt: float, failure: NotConverged, remedy: str) -> Con
         problem = f"{cause} uses up {field} at {place}, and would go on using it."
         return Halt(time, dt, failure.residual, f"{problem} {remedy}")
     vanish = ", make it vanish at that phase" * cause.endswith(".source")
+    nearer = " If it should come to rest within scheme.epsilon of the well, lower that."
     return Halt(
         time,
         dt,
         failure.residual,
         f"{cause} pushes {field} {('below the lower', 'above the upper')[end]} well at {place}, "
         f"where the model ends. Weaken it{vanish}, stop sooner, or use a mobility and a potential "
-        "that hold beyond the well.",
+        f"that hold beyond the well.{nearer * (not vanish)}",
     )

@@ -2,13 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
 from cahnhilliard_fx.stepping.drives.drive import CLEARANCE, Drive
-from cahnhilliard_fx.stepping.drives.terms import Term, of_flow, on_walls, timed_drives, whole_mesh
+from cahnhilliard_fx.stepping.drives.terms import (
+    Term,
+    curvature_midway,
+    of_flow,
+    on_walls,
+    timed_drives,
+    whole_mesh,
+)
 from cahnhilliard_fx.support.arrays import Floats
 
 
@@ -23,8 +31,9 @@ def drives_of(problem: CoupledFields) -> list[Drive]:
     terms = [*_in_the_bulk(problem, stiffnesses), *of_flow(graph, problem.equation.formulas)]
     for each in problem.forcing.lone:
         k = each.column
-        span = each.field.wells.span
-        terms += on_walls(graph, each.walls, each.field, fields[k], span, stiffnesses[k])
+        curvature = partial(curvature_midway, problem, problem.equations.width, k)
+        scales = (each.field.wells.span, stiffnesses[k], curvature)
+        terms += on_walls(graph, each.walls, each.field, fields[k], *scales)
     return timed_drives(terms, problem.inputs, fields)
 
 

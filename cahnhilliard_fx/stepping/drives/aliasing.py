@@ -7,9 +7,9 @@ from mpi4py import MPI
 
 import numpy as np
 
+from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.stepping.drives.drive import Drive, Signal, blur
 from cahnhilliard_fx.stepping.drives.lookahead import BASELINE_SHARE, TRACE
-from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import reduce, warn
 
 _BLOCK = 16
@@ -27,10 +27,10 @@ class AliasingWatch:
         self._comm = comm
         self._dt = dt
 
-    def check(self, start: float, end: float, phase: Floats) -> None:
+    def check(self, start: float, end: float, state: Moment) -> None:
         """Before the step from `start` to `end`. Warns once for each formula. Collective."""
         for each in self._watched:
-            if each.aliased_within(start, end, phase):
+            if each.aliased_within(start, end, state):
                 key = each.drive.key
                 self._watched = [other for other in self._watched if other.drive.key != key]
                 warn(
@@ -51,11 +51,11 @@ class _Watched:
         self._cleared = -math.inf
         self._trouble = math.inf
 
-    def aliased_within(self, start: float, end: float, phase: Floats) -> bool:
+    def aliased_within(self, start: float, end: float, state: Moment) -> bool:
         while self._cleared < end and self._trouble == math.inf:
             span = self._steps_a_span * self._dt
             first = math.floor(start / self._dt + 0.5) * self._dt
-            trouble = self._worst_span(min(first, start + blur(start)), span, phase)
+            trouble = self._worst_span(min(first, start + blur(start)), span, state)
             if trouble is None:
                 self._cleared = start + _BLOCK * span
                 if not self.drive.uses_phi or self._steps_a_span < _BLOCK:  # phi will not wait
@@ -66,9 +66,9 @@ class _Watched:
                 self._trouble = trouble
         return self._trouble < end
 
-    def _worst_span(self, start: float, span: float, phase: Floats) -> float | None:
+    def _worst_span(self, start: float, span: float, state: Moment) -> float | None:
         """A time within it, unless the block is followed well enough."""
-        signal = self.drive.frozen(phase)
+        signal = self.drive.frozen(state)
         ends = start + span * np.arange(_BLOCK + 1)
         departures = [
             signal.weights @ signal.miss(a + blur(a), b - blur(b)).departure

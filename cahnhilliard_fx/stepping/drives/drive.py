@@ -10,6 +10,7 @@ from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.enclosures import TIME, enclose
 from cahnhilliard_fx.physics.formulas.intervals import Interval
 from cahnhilliard_fx.physics.formulas.tree import Node
+from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.support.arrays import Floats, Indices
 
 CLEARANCE = 1e-3
@@ -30,6 +31,11 @@ def blur(time: float) -> float:
     return _BLUR_ULPS * math.ulp(max(time, 1e-100))
 
 
+def nu_of(s: Node) -> Node:
+    """What stands for that field's nu in a Drive."""
+    return tree.name(f"[nu of {s.value}]")
+
+
 class Site(NamedTuple):
     """Where a formula acts."""
 
@@ -42,8 +48,9 @@ class Site(NamedTuple):
 
 
 class Drive:
-    """`root` is a tree in t, in the `inputs` and in the `fields`, which name a phase's columns.
-    It is scaled to its effect on s: a change in s, or if it `is_rate`, a rate of change."""
+    """`root` is a tree in t, in the `inputs` and in the `fields`, which name a phase's columns,
+    and their `nu_of`. It is scaled to its effect on s: a change in s, or if it `is_rate`, a rate of
+    change."""
 
     def __init__(
         self,
@@ -53,8 +60,11 @@ class Drive:
         site: Site,
         is_rate: bool,
         fields: Sequence[Node],
+        leeway: Node = tree.ZERO,
     ) -> None:
+        """`leeway`, in the same names, is a size that it counts as having even where it is 0."""
         self.key = key
+        self._leeway = leeway
         self._is_rate = is_rate
         self._inputs = inputs
         self._site = site
@@ -66,8 +76,10 @@ class Drive:
         self._order = tree.walk([tree.substitute(root, named)])
         names = tree.names(root)
         self._columns = {leaf.value: k for k, leaf in enumerate(fields) if leaf.value in names}
-        self._names = names - {TIME.value, *self._columns}
-        self.uses_phi = bool(self._columns)
+        nus = [nu_of(leaf).value for leaf in fields]
+        self._nu_columns = {name: k for k, name in enumerate(nus) if name in names}
+        self._names = names - {TIME.value, *self._columns, *self._nu_columns}
+        self.uses_phi = bool(self._columns or self._nu_columns)
         self.switches = any(node.op in _SWITCHES for node in moving)
         self.is_linear = all(_keeps_linear(node, timed) for node in moving)
         """In t. Then any step follows it."""
@@ -76,16 +88,19 @@ class Drive:
         """What turns a value that lasts for `dt` into a change in s."""
         return dt if self._is_rate else 1.0
 
-    def frozen(self, phase: Floats) -> "Signal":
+    def frozen(self, state: Moment) -> "Signal":
         """With the field and the user's Functions held as they are, so that only t varies."""
         nodes, weights, limits = self._site
         values = {name: _at(self._inputs[name], nodes) for name in self._names}
         for name, column in self._columns.items():
-            values[name] = phase[:, column][nodes].clip(*limits[name])
+            values[name] = state.phase[:, column][nodes].clip(*limits[name])
+        for name, column in self._nu_columns.items():
+            values[name] = (state.nu[:, column] if state.nu.ndim > 1 else state.nu)[nodes]
         constants = {name: tree.evaluate(part, values) for name, part in self._steady.items()}
+        leeway = tree.evaluate(self._leeway, values | {TIME.value: state.time})
         if not any(np.ndim(value) for value in constants.values()):
             weights = weights.sum(keepdims=True)  # one node stands for all
-        return Signal(self._order, constants, weights)
+        return Signal(self._order, constants, weights, np.where(np.isfinite(leeway), leeway, 0.0))
 
 
 class Miss(NamedTuple):
@@ -99,7 +114,10 @@ class Miss(NamedTuple):
 class Signal:
     """A function of t at each of some nodes. Nothing here communicates."""
 
-    def __init__(self, order: list[Node], constants: dict[str, Any], weights: Floats) -> None:
+    def __init__(
+        self, order: list[Node], constants: dict[str, Any], weights: Floats, leeway: Any = 0.0
+    ) -> None:
+        self.leeway = leeway
         self._order = order
         self._constants = constants
         self.weights = weights

@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 import numpy as np
 
+from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.stepping.drives.drive import Drive, Signal, blur
-from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 TRACE = 1e-9
@@ -59,10 +59,10 @@ class Lookahead:
         tolerance: float,
         memory: dict[str, Any],
         start: float,
-        phase: Floats,
+        state: Moment,
     ) -> None:
         self._drives = drives
-        self._signals = [drive.frozen(phase) for drive in drives]
+        self._signals = [drive.frozen(state) for drive in drives]
         self._comm = comm
         self._tolerance = tolerance
         self._start = start
@@ -169,6 +169,7 @@ class Lookahead:
         """From values, and not from bounds, which may be far too large."""
         values = np.array([signal.at(time) for time in self._inside(end)])
         moved = np.abs(values - signal.at(0.0))
-        sizes = np.minimum(np.abs(values), moved + BASELINE_SHARE * np.abs(values)).mean(axis=0)
+        own = np.abs(values)
+        sizes = np.minimum(own + signal.leeway, moved + BASELINE_SHARE * own).mean(axis=0)
         mean, peak = reduce(self._comm, [signal.weights @ sizes], [sizes.max(initial=0.0)])
         return _Sizes(peak, mean)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.stepping.aids import Aids
 from cahnhilliard_fx.stepping.drives.drive import blur
 from cahnhilliard_fx.stepping.drives.lookahead import Lookahead
-from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 
@@ -20,26 +20,26 @@ class Schedule:
         self.uses_phi = any(drive.uses_phi for drive in self.drives)
         self._switching = [drive for drive in self.drives if drive.switches]
 
-    def jumps_at(self, time: float, phase: Floats) -> bool:
+    def jumps_at(self, time: float, state: Moment) -> bool:
         if not self._switching:
             return False
         around = (time - blur(time), time + blur(time))
-        jumps = any(drive.frozen(phase).miss(*around).jumps.any() for drive in self._switching)
+        jumps = any(drive.frozen(state).miss(*around).jumps.any() for drive in self._switching)
         return bool(reduce(self._comm, maxima=[jumps])[0])
 
-    def last_sample(self, end: float, phase: Floats) -> float:
+    def last_sample(self, end: float, state: Moment) -> float:
         """When a step to `end` should read the formulas. A jump there belongs to the next step."""
-        return end - blur(end) if self.jumps_at(end, phase) else end
+        return end - blur(end) if self.jumps_at(end, state) else end
 
-    def greatest_change(self, start: float, end: float, phase: Floats) -> float:
+    def greatest_change(self, start: float, end: float, state: Moment) -> float:
         """The most that any formula's change, at `start` or before `end`, could do to s."""
         greatest = 0.0
         for drive in self._all:
-            widths = drive.frozen(phase).width(start - blur(start), end - blur(end))
+            widths = drive.frozen(state).width(start - blur(start), end - blur(end))
             greatest = max(greatest, widths.max(initial=0.0) * drive.exposure(end - start))
         return reduce(self._comm, maxima=[greatest])[0]
 
     def lookahead(
-        self, start: float, phase: Floats, tolerance: float, memory: dict[str, Any]
+        self, start: float, state: Moment, tolerance: float, memory: dict[str, Any]
     ) -> Lookahead:
-        return Lookahead(self.drives, self._comm, tolerance, memory, start, phase)
+        return Lookahead(self.drives, self._comm, tolerance, memory, start, state)

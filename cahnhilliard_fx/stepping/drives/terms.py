@@ -1,20 +1,28 @@
 """Formulas with their effect on s, of the kinds that every problem has."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.physics.formulas import tree
+from cahnhilliard_fx.physics.formulas.calculus import derivative
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.formulas.tree import Node
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.schemes.forcing.held import Bounded
 from cahnhilliard_fx.schemes.forcing.walls import Wall
-from cahnhilliard_fx.stepping.drives.drive import Drive, Site
+from cahnhilliard_fx.schemes.problem import Problem
+from cahnhilliard_fx.stepping.drives.drive import Drive, Site, nu_of
 from cahnhilliard_fx.support.ranks.parallel import reduce
+
+_NEARLY_PURE = 1e-8
+"""A rate with a root at a pure phase is 0 there, and can yet draw a wall away from it."""
+_SWING = 0.1
+"""A fast reaction's rate is the small difference of two large terms. So it is judged against the
+rate that it would have, were s this far from equilibrium."""
 
 
 class Term(NamedTuple):
@@ -24,15 +32,20 @@ class Term(NamedTuple):
     """About what a unit of the formula does to s, or if it `is_rate`, to ds/dt."""
     is_rate: bool
     site: Site
+    leeway: Node = tree.ZERO
+    """As for a Drive, before it is scaled."""
 
 
 def timed_drives(terms: Iterable[Term], inputs: Inputs, fields: Sequence[Node]) -> list[Drive]:
     """For the terms that use t."""
-    return [
-        Drive(key, root * tree.number(effect), inputs.values, site, is_rate, fields)
-        for key, root, effect, is_rate, site in terms
-        if "t" in tree.names(root)
-    ]
+    drives = []
+    for key, root, effect, is_rate, site, leeway in terms:
+        if "t" in tree.names(root):
+            scale = tree.number(effect)
+            drives.append(
+                Drive(key, root * scale, inputs.values, site, is_rate, fields, leeway * scale)
+            )
+    return drives
 
 
 def whole_mesh(graph: Graph, fields: Sequence[Node], margins: np.ndarray) -> Site:
@@ -49,6 +62,11 @@ def cell_size(graph: Graph) -> float:
     return float((graph.volume / graph.halo.total) ** (1.0 / graph.space.mesh.topology.dim))
 
 
+def curvature_midway(problem: Problem, width: int, field: int) -> float:
+    """Given the `width` of a phase. Collective."""
+    return float(problem.curvatures(np.full((problem.graph.size, width), 0.5))[field])
+
+
 def of_flow(graph: Graph, formulas: Mapping[str, Formula]) -> Iterator[Term]:
     """`formulas` are the model's."""
     for formula in formulas.values():
@@ -58,10 +76,18 @@ def of_flow(graph: Graph, formulas: Mapping[str, Formula]) -> Iterator[Term]:
 
 
 def on_walls(
-    graph: Graph, walls: Sequence[Wall], equation: Bounded, s: Node, span: float, stiffness: float
+    graph: Graph,
+    walls: Sequence[Wall],
+    equation: Bounded,
+    s: Node,
+    span: float,
+    stiffness: float,
+    curvature: Callable[[], float],
 ) -> Iterator[Term]:
-    """`stiffness` is about how much nu changes with s, in the longest wave. Collective."""
-    low, high = np.where(equation.ends, (0.0, 1.0), (-math.inf, math.inf)).tolist()
+    """`stiffness` is about how much nu changes with s in the longest wave, and `curvature` gives
+    the same for a uniform s midway between the wells. Collective."""
+    inside = (_NEARLY_PURE, 1.0 - _NEARLY_PURE)
+    low, high = np.where(equation.ends, inside, (-math.inf, math.inf)).tolist()
     limits = (low, high)
     for wall in walls:
         timed = {key: f for key, f in wall.condition.formulas.items() if "t" in f.names}
@@ -79,9 +105,9 @@ def on_walls(
             "contact_angle": math.radians(1.0),
         }
         for key, formula in timed.items():
-            roots = [formula.root]
+            term = Term(formula.key, formula.root, effects[key], key == "flux", site)
             if key == "flux" and wall.condition.reacts(equation.inputs):
-                # A change is judged against the formula's own size, so any nu will do.
-                roots = [wall.condition.flux_in(equation.inputs, s, nu) for nu in (0.0, stiffness)]
-            for root in dict.fromkeys(roots):
-                yield Term(formula.key, root, effects[key], key == "flux", site)
+                root = wall.condition.flux_in(equation.inputs, s, nu_of(s))
+                response = tree.apply("abs", derivative(root, nu_of(s)))
+                term = term._replace(root=root, leeway=response * tree.number(_SWING * curvature()))
+            yield term

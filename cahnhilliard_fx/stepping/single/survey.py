@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from cahnhilliard_fx.stepping.drives.drive import CLEARANCE, Drive
 from cahnhilliard_fx.stepping.drives.terms import (
     Term,
     cell_size,
+    curvature_midway,
     of_flow,
     on_walls,
     timed_drives,
@@ -25,9 +27,8 @@ def drives_of(problem: SingleField) -> list[Drive]:
     """Collective."""
     graph = problem.graph
     equation = problem.equation
-    walls = on_walls(
-        graph, problem.forcing.walls, equation, P, equation.wells.span, _stiffness(problem)
-    )
+    scales = (equation.wells.span, _stiffness(problem), partial(curvature_midway, problem, 2, 0))
+    walls = on_walls(graph, problem.forcing.walls, equation, P, *scales)
     terms = (*_in_the_bulk(problem), *of_flow(graph, equation.formulas), *walls)
     return timed_drives(terms, equation.inputs, [P])
 

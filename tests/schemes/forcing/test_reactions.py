@@ -212,3 +212,36 @@ def test_a_full_particle_can_be_discharged(scheme, hold, timing):
     assert simulation.run(hold - 1, progress=False).min > 1 - 1e-6
     exact = brentq(lambda p: math.log(p / (1 - p)) + 4.5 * (1 - 2 * p) + 3, 1e-9, 0.01)
     assert simulation.run(hold + 100, progress=False).max == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize("further", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rate", ["tanh(E)", "1 - exp(-E)", "sinh(E/2)"])
+def test_a_pulse_is_followed_whatever_the_level_of_mu(rate, further):
+    def peak(level):
+        potential = f"phi*ln(phi) + (1 - phi)*ln(1 - phi) + {level}*phi" + " + n^2" * further
+        flux = rate.replace("E", f"({level} + 0.5*(abs(t - 500) < 1) - mu)")
+        simulation = ch.Simulation(
+            ch.grid(10),
+            ch.Model(potential=potential, kappa=0.01),
+            ch.Scheme("U"),
+            fields={"n": ch.Field()} if further else {},
+            initial={"phi": 0.5, "n": 0.0} if further else 0.5,
+            boundary={"right": ch.Boundary(flux=flux)},
+            tolerance=1e-2,
+        )
+        return max(state.mass for state in simulation.steps(503.0))
+
+    assert 0.6 < peak(0) < 1 / (1 + math.exp(-0.5))
+    assert peak(2000) == pytest.approx(peak(0), abs=1e-3)
+
+
+def test_a_fast_reaction_follows_a_cycle_in_as_few_steps_as_a_reservoir():
+    def steps(**wall):
+        model = ch.Model(potential="phi*ln(phi) + (1 - phi)*ln(1 - phi)", kappa=1e-3)
+        walls = {"right": ch.Boundary(**wall)}
+        simulation = ch.Simulation(
+            ch.grid(10), model, ch.Scheme("U"), initial=0.5, boundary=walls, tolerance=1e-4
+        )
+        return simulation.run(20.0, progress=False).step
+
+    assert steps(flux="100*(sin(t/10) - mu)") < 1.5 * steps(mu="sin(t/10)")
