@@ -5,6 +5,7 @@ import os
 import resource
 import shutil
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -294,17 +295,28 @@ def test_a_notebook_may_run_a_cell_again_but_the_old_simulation_is_shut_out(tmp_
     assert ch.load_results(tmp_path).history["step"].tolist() == [0, 1]
 
 
+MILLION_STEPS = """
+import pathlib, resource, sys
+import cahnhilliard_fx as ch
+
+def resident():
+    return int(pathlib.Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+
+output = ch.Output(sys.argv[1], every=1e-4, checkpoint_interval=2)
+simulation = ch.Simulation(
+    ch.grid((12, 12)), ch.Model(eta=0.06), initial=ch.Noise(), dt=2e-8, output=output
+)
+simulation.run(4e-3, progress=False)
+before = resident()
+assert simulation.run(2e-2, progress=False).step == 1_000_000
+assert simulation._tally.drift < 1e-13
+print("grown by", resident() - before)
+"""
+
+
 @pytest.mark.slow
 def test_memory_stays_level_over_a_million_steps(tmp_path):
-    def resident():
-        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
-
-    output = ch.Output(tmp_path, every=1e-4, checkpoint_interval=2)
-    simulation = ch.Simulation(
-        ch.grid((12, 12)), ch.Model(eta=0.06), initial=ch.Noise(), dt=2e-8, output=output
-    )
-    simulation.run(4e-3, progress=False)
-    before = resident()
-    assert simulation.run(2e-2, progress=False).step == 1_000_000
-    assert resident() - before < 10e6
-    assert simulation._tally.drift < 1e-13
+    """In a process of its own, whose heap owes nothing to other tests."""
+    status, said = finish(spawn(sys.executable, "-c", MILLION_STEPS, tmp_path), timeout=1800)
+    assert status == 0, said
+    assert int(said.partition("grown by")[2].split()[0]) < 10e6
