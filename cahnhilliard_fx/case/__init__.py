@@ -68,7 +68,7 @@ class Case:
         if whole.coupling:
             for_several_fields(self._arguments["scheme"], whole.coupling)
             check_for_several_fields(self._arguments["solver"], whole.coupling)
-            checked_conditions(self._arguments["boundary"], whole.components, whole.lone)
+            checked_conditions(self._arguments["boundary"], whole)
         else:
             by_field(self._arguments["boundary"], ["phi"])
         check_span(self.output, self.end)

@@ -44,7 +44,7 @@ class CoupledSetup(Setup):
     ) -> None:
         scheme = for_several_fields(scheme, whole.coupling)
         self._names = (whole.components, list(whole.lone))
-        conditions = checked_conditions(boundary, whole.components, whole.lone)
+        conditions = checked_conditions(boundary, whole)
         self._start = start = Several(initial, *self._names)
         self.initial_settings = start.settings
         walls = [condition for each in conditions.values() for condition in each]

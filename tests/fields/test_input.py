@@ -123,3 +123,15 @@ def test_a_wall_that_uses_another_field_is_named(wall):
             boundary={"left": ch.Boundary(**wall)},
             dt=0.1,
         )
+
+
+def test_a_parameter_named_like_a_fields_potential_may_be_used_on_a_wall():
+    simulation = ch.Simulation(
+        ch.grid(10),
+        ch.Model(potential="phi^2 + n^2", parameters={"mu_n": 0.01}),
+        fields={"n": ch.Field()},
+        initial={"phi": 0.3, "n": 0.2},
+        boundary={"left": ch.Boundary(flux="mu_n")},
+        dt=0.1,
+    )
+    assert simulation.run(0.1, progress=False).supplied == pytest.approx(1e-3)

@@ -1,17 +1,18 @@
 """Which conditions a wall may set for each of several fields."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 
 from cahnhilliard_fx.physics.boundary import Condition, Walls, by_field, conditions
 from cahnhilliard_fx.physics.coupled.lone import Statement
 from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.physics.whole import WholeModel
 from cahnhilliard_fx.support.errors import InputError
 
 
-def checked_conditions(
-    given: Walls | None, components: Sequence[str], lone: Mapping[str, Statement]
-) -> dict[str, list[Condition]]:
+def checked_conditions(given: Walls | None, whole: WholeModel) -> dict[str, list[Condition]]:
     """Those of each lone field."""
+    components = whole.components
+    lone = whole.lone
     walls = by_field(given, list(dict.fromkeys(["phi", *components, *lone])))
     for name in walls.keys() - lone.keys():
         for condition in conditions(walls[name], Wells(0.0, 1.0), name):
@@ -22,14 +23,16 @@ def checked_conditions(
                 )
     found = {name: conditions(walls[name], field.wells, name) for name, field in lone.items()}
     for name, field in lone.items():
+        others = {*components, *lone} - {name}
+        potentials = {f"mu_{other}" for other in others}
+        foreign = (others | potentials) - set(whole.model.parameters)  # those keep their names
         for condition in found[name]:
-            _check_uses(condition, name, {*components, *lone} - {name})
+            _check_uses(condition, name, foreign)
             _check({key: formula.key for key, formula in condition.formulas.items()}, name, field)
     return found
 
 
-def _check_uses(condition: Condition, name: str, others: Collection[str]) -> None:
-    foreign = {*others, *(f"mu_{other}" for other in others)}
+def _check_uses(condition: Condition, name: str, foreign: set[str]) -> None:
     for formula in condition.formulas.values():
         if used := formula.names & foreign:
             raise InputError(
