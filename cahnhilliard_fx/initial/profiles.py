@@ -51,7 +51,8 @@ class Callback:
     def values(self, numbering: Numbering, scope: Scope) -> Floats:
         x = numbering.coordinates()
         with collectively(numbering.comm):
-            phi = np.squeeze(np.asarray(self._function(x), dtype=np.float64))
+            given = np.ma.asarray(self._function(x), dtype=np.float64)
+            phi = np.squeeze(given.filled(np.nan))  # a masked value is refused as missing
             if phi.shape not in ((), (numbering.owned,)):
                 raise InputError(
                     f"the initial function was given x of shape {x.shape} and returned shape "

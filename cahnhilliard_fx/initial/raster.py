@@ -92,6 +92,8 @@ def _fit(title: str, samples: np.ndarray, dim: int) -> Floats:
             f"{title} holds values of shape {samples.shape}, but the mesh spans {dim}D: "
             f"give a {dim}D grid of values alone, with no coordinates. A stack of images is 3D."
         )
+    if np.ma.is_masked(fitted):
+        raise InputError(f"{title} has masked values: replace them, as array.filled(0) does.")
     if fitted.dtype.kind not in "biuf" or not np.isfinite(fitted).all():
         raise InputError(f"{title} holds NaN or infinite values, or no real numbers: replace them.")
     return fitted.astype(np.float64)

@@ -91,3 +91,13 @@ def test_resuming_needs_the_same_array(tmp_path):
     with pytest.raises(ch.InputError, match=r"model\.parameters"):
         run([1.0, 0.0], 0.4, resume=True)
     assert run([0.0, 1.0], 0.4, resume=True).step == 4
+
+
+def test_masked_values_are_refused():
+    model = ch.Model(eta=0.2, source="m", parameters={"m": np.ma.masked_less([0.0, 1.0], 0.5)})
+    with pytest.raises(ch.InputError, match=r"parameters\.m has masked values"):
+        ch.Simulation(ch.grid(8), model, initial=0.5, dt=0.1)
+    with pytest.raises(ch.InputError, match="finite"):
+        ch.Simulation(
+            ch.grid(8), ch.Model(eta=0.2), initial=lambda x: np.ma.masked_less(x[0], 0.5), dt=0.1
+        )
