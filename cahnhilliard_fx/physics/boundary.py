@@ -106,11 +106,6 @@ class Condition:
         flux = self.formulas["flux"]
         field = self._field
         potentials = {f"mu_{field}", *["mu"] * (field == "phi")} - inputs.names
-        if field != "phi" and (others := flux.names & {"phi", "mu"} - inputs.names):
-            raise InputError(
-                f"{flux.key} uses {min(others)}, but a wall's flux may depend only on its own "
-                f"field: write {field} and mu_{field} for that."
-            )
         flux.check_names({field, *potentials, *inputs.names})
         return tree.substitute(flux.root, {tree.name(name): MU for name in potentials})
 

@@ -23,8 +23,8 @@ def checked_conditions(given: Walls | None, whole: WholeModel) -> dict[str, list
                 )
     found = {name: conditions(walls[name], field.wells, name) for name, field in lone.items()}
     for name, field in lone.items():
-        others = {*components, *lone} - {name}
-        potentials = {f"mu_{other}" for other in others}
+        others = {"phi", *components, *lone} - {name}
+        potentials = {f"mu_{other}" for other in others} | ({"mu"} if "phi" in others else set())
         foreign = (others | potentials) - set(whole.model.parameters)  # those keep their names
         for condition in found[name]:
             _check_uses(condition, name, foreign)
