@@ -64,7 +64,8 @@ class EdgeEquations:
         self.degenerate = self.equation.degenerate
         is_quartic = self.equation.density.quartic is not None
         self.is_tame = is_quartic and self.equation.mobility.name is not None
-        self.curvature = 2.0 * self.equation.density.spinodal_curvature()
+        self.convexity = self.equation.density.convexity()
+        self.curvature = 2.0 * self.equation.density.spinodal_curvature() + self.convexity
         """About F'' in the wells."""
         stiff = self.equation.kappa * self.graph.diagonal / self.graph.mass
         self.response = 1.25 * stiff + self.curvature

@@ -116,6 +116,13 @@ class Density(ABC):
             )
         return self._spinodal_curvature
 
+    def convexity(self) -> float:
+        """The least F'' between the wells; 0 unless F is convex."""
+        if self.spinodal_curvature():
+            return 0.0
+        curvatures = partial(self.representative().curvatures, whole=True)
+        return max(0.0, least(curvatures, INSIDE, curvatures(INSIDE)))
+
 
 def _derivative(f: Callable[[Expr, Expr], Expr]) -> Callable[[Expr, Expr], Expr]:
     """d/ds of a UFL function of p = s and q = 1 - s."""

@@ -13,6 +13,8 @@ from cahnhilliard_fx.support.work import work
 
 _MILD = 3.0
 """A level whose couplings exceed its storage by less than this needs no level below it."""
+_COARSENING = 2.0
+"""About how many times wider a level's nodes are than the last's."""
 _DEEP = 5
 """With so many levels, one sweep on the finest no longer keeps the iterations level."""
 
@@ -93,11 +95,13 @@ class Multigrid:
         if keep_coarse_levels:
             return
         level: Level | None = self.finest
+        diffusion_number = system.diffusion_number
         self._levels = []
         while level is not None:
             self._levels.append(level)
-            is_mild = reduce(level.comm, maxima=[level.stiffest])[0] <= _MILD
-            level = None if is_mild else level.coarsened()
+            (stiffest,) = reduce(level.comm, maxima=[level.stiffest])
+            level = None if max(stiffest, diffusion_number) <= _MILD else level.coarsened()
+            diffusion_number /= _COARSENING**2
 
     def cycle(self, sweeps: Sweeps) -> Singles:
         """Roughly the solution for what the finest level has been loaded with."""

@@ -45,6 +45,9 @@ class System(NamedTuple):
     """Rows, columns and values, for a potential that is not lumped."""
     summable: Nodal | None = None
     """`nodal` as coarser levels should add it up, where that differs."""
+    diffusion_number: float = 0.0
+    """The most that any row, on any rank, has its couplings through a convex F exceed its mass
+    by. With hardly any kappa, that alone makes the system stiff."""
 
     @property
     def unknowns(self) -> int:

@@ -15,6 +15,7 @@ from cahnhilliard_fx.solvers.step import storage
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import kernel
+from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ILL_CONDITIONED = 1e8
 """A step's stiffness, past which round-off in the fluxes begins to drown the storage. That alone
@@ -71,6 +72,7 @@ class Jacobian:
             upwinded=drains,
             is_upwinded=derivatives is Derivatives.DRAINING,
             couplings=couplings,
+            diffusion_number=self._diffusion_number(),
         )
         if equations.forcing.held or equations.forcing.reacts:
             self._hold()
@@ -82,6 +84,15 @@ class Jacobian:
             self.storage = self.system.nodal.storage
             least_storage = _LEAST_STORAGE * self._mass * self._stiffness[0]
             self._store(np.maximum(self.storage, least_storage))
+
+    def _diffusion_number(self) -> float:
+        """By the least F''. A logarithm's only pins its own node, and misleads coarse levels."""
+        if not (convexity := self._equations.convexity):
+            return 0.0
+        graph = self._graph
+        rates = graph.sum_at_nodes(self._conductance)[: graph.owned] / self._mass
+        (fastest,) = reduce(graph.comm, maxima=[rates.max(initial=0.0)])
+        return fastest * convexity / self._units.nu
 
     def _hold(self) -> None:
         graph = self._graph

@@ -29,7 +29,7 @@ class SingleAids(Aids):
         forms = problem.forms
         self.is_exact = any(forms.exact)
         self.is_bounded = equation.confined and forms.recipe.lumped
-        self.diffusivity = equation.diffusivity * problem.equations.curvature
+        self.diffusivity = equation.diffusivity * 2.0 * equation.density.spinodal_curvature()
         if equation.mobility.uses:
             self.greatest_mobility = math.inf
         if self.is_exact:

@@ -101,3 +101,20 @@ def test_cycles_stay_few_for_any_counts_and_spacings(cells, spacing, periodic):
     work.clear()
     simulation.run(5e3, progress=False)
     assert work["multigrid_cycles"] < 3 * work["linear_solves"]
+
+
+@pytest.mark.parametrize("make", [lambda n: ch.grid((n, n)), jittered], ids=["grid", "graph"])
+@pytest.mark.parametrize("kappa", [1e-9, 1e-5])
+def test_diffusion_is_stiff_through_the_potential_alone(make, kappa):
+    """A wall that reacts has each update checked, so a poor cycle shows in Newton's count."""
+    simulation = ch.Simulation(
+        make(32),
+        ch.Model(potential="phi^2/2", mobility="constant", kappa=kappa),
+        ch.Scheme("U"),
+        initial=0.1,
+        boundary={"right": ch.Boundary(flux="0.1*(0.7 - phi)")},
+        tolerance=1e-2,
+    )
+    states = list(simulation.steps(30))
+    assert len(states) < 100
+    assert sum(state.iterations for state in states) < 4 * len(states)

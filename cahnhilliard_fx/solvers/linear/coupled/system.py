@@ -59,6 +59,11 @@ class BlockSystem(NamedTuple):
         return self.exact.conductance
 
     @property
+    def diffusion_number(self) -> float:
+        """As in `System`, but its levels count F'' in their own stiffness."""
+        return 0.0
+
+    @property
     def unknowns(self) -> int:
         """At a node."""
         return 2 * len(self.size)
