@@ -1,6 +1,6 @@
 """What passes between the step control and a solver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -36,6 +36,9 @@ class Step(NamedTuple):
     """As in `Start`."""
     follows_one_like_it: bool = False
     """Whether the step that was solved last had this length, and much the same solution."""
+    resolution: Callable[[], float] = lambda: 0.0
+    """How far the rounding of nu may move s. It takes a pass over the mesh, and is seldom needed.
+    Collective."""
 
     @property
     def understatement(self) -> float:

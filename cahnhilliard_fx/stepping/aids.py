@@ -63,7 +63,7 @@ class Aids(ABC):
     is_bounded: bool
     """Whether a step may be rejected for passing an end."""
     diffusivity: float
-    """Of s in the bulk phases, were M 1."""
+    """Of s in the bulk phases, were M 1. It is 0 if F is convex, and so has no phases."""
     greatest_mobility = 1.0
 
     @abstractmethod

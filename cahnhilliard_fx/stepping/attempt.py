@@ -8,6 +8,7 @@ from cahnhilliard_fx.schemes.measures import Measures
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, StepSolver
 from cahnhilliard_fx.stepping.aids import Aids
+from cahnhilliard_fx.stepping.digits import resolution
 from cahnhilliard_fx.stepping.error_norm import ErrorNorm
 from cahnhilliard_fx.stepping.motion import Motion
 from cahnhilliard_fx.stepping.sdirk import Sdirk
@@ -53,7 +54,7 @@ class Attempts:
         solve = partial(self._solve, checked=checked, rescue=rescue)
         reached = partial(self._reached, now, end)
 
-        step = self._with_accuracy(Step(now.phase, dt, sampled, softness=softness), now, checked)
+        step = self._with_accuracy(self._step(now, dt, sampled, softness), now, checked)
         solution, estimate, motion = self._method.step(now, trend.motion, step, solve)
         second = reached(solution, order=2)
         error = self._norm.error(estimate, now, second)
@@ -78,9 +79,13 @@ class Attempts:
     def leap(self, now: Moment, trend: Trend, end: float, sampled: float, rescue: bool) -> Attempt:
         """A first-order step over a jump in what a wall holds. The nodes beside the wall move at
         once, in however short a step, so its error cannot be estimated. It must be short."""
-        step = Step(now.phase, end - now.time, sampled, split=False)
+        step = self._step(now, end - now.time, sampled)._replace(split=False)
         solution = self._solve(step, Guess(now.phase, now.nu), checked=True, rescue=rescue)
         return Attempt(self._reached(now, end, solution, order=1), trend, 0.0)
+
+    def _step(self, now: Moment, dt: float, sampled: float, softness: float = 0.0) -> Step:
+        digits = partial(resolution, self._problem, now)
+        return Step(now.phase, dt, sampled, softness=softness, resolution=digits)
 
     def _reached(self, now: Moment, end: float, solution: Solution, order: int) -> Moment:
         measures = self._problem.measure(solution.phase)

@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.solvers.newton.stopping import PER_CHANGE
+from cahnhilliard_fx.stepping.digits import coarseness
 from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _ROUND_OFF = 1e-14
 """What rounding s leaves in the error estimate, with a margin. No smaller step would cure it."""
@@ -119,14 +117,7 @@ class ErrorNorm:
         return [scale._replace(round_off=_ROUND_OFF * factor) for scale, factor in each]
 
     def _coarseness(self, moment: Moment) -> list[float]:
-        """By how much nu's digits are coarser than those of s, in each field. A term of F that is
-        linear in s moves nothing, but takes digits from nu. Collective."""
         if self._last_judged is not moment:
-            problem = self._problem
-            levels = np.abs(moment.nu).max(axis=0, initial=0.0).reshape(-1)[: len(problem.ends)]
-            levels = np.array(reduce(problem.graph.comm, maxima=levels.tolist()))
-            factors = np.fmax(levels / problem.curvatures(moment.phase), 1.0)
-            factors[: problem.mixed] = factors[: problem.mixed].max(initial=1.0)
             self._last_judged = moment
-            self._factors = factors.tolist()
+            self._factors = coarseness(self._problem, moment)
         return self._factors

@@ -1,12 +1,14 @@
 """The paper's first-order steps, at the times k dt."""
 
 import math
+from functools import partial
 from typing import Any
 
 from cahnhilliard_fx.schemes.measures import Measures
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, StepSolver
 from cahnhilliard_fx.stepping.aids import Aids
+from cahnhilliard_fx.stepping.digits import resolution
 from cahnhilliard_fx.stepping.drives.aliasing import AliasingWatch
 from cahnhilliard_fx.stepping.drives.schedule import Schedule
 from cahnhilliard_fx.stepping.growth import Instability
@@ -55,13 +57,15 @@ class FixedSteps:
             thermal.enter(now.time)
         self._aliasing.check(now.time, end, now)
         pieces = list(self.memory["pieces"]) or [0]
+        digits = partial(resolution, self._problem, now)
         while True:
             dt = span * (0.5 ** pieces[-1] / sum(0.5**halvings for halvings in pieces))
             splits = pieces.pop()
             time = now.time + dt if pieces else end
             try:
                 sampled = self._schedule.last_sample(time, now)
-                solution, measures = self._solve(Step(now.phase, dt, sampled), now)
+                step = Step(now.phase, dt, sampled, resolution=digits)
+                solution, measures = self._solve(step, now)
                 break
             except NotConverged as failure:
                 most = _OVERFLOW_SPLITS if failure.overflow else _MOST_SPLITS

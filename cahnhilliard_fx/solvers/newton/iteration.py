@@ -12,6 +12,7 @@ from cahnhilliard_fx.solvers.newton.policies import (
     InexactNewton,
     JacobianPolicy,
     LaggedJacobian,
+    NoisyJacobian,
     PartlyFrozenMobility,
 )
 from cahnhilliard_fx.solvers.newton.stopping import SmallResidual, SmallUpdate, StoppingRule
@@ -39,6 +40,7 @@ class Newton:
         self._equations = equations
         self._corrector = corrector
         self._balance = balance
+        self._patient_policy = NoisyJacobian if equations.forcing.thermal else LaggedJacobian
         levers = "solver.tolerance" + " or scheme.epsilon" * self._equations.entropic
         self.remedy = f"Reduce time.dt, raise {levers}, or refine the mesh until h <= eta."
 
@@ -46,10 +48,10 @@ class Newton:
         equations = self._equations
         equations.forcing.over(step.start, step.time)
         if step.accuracy is None:
-            policy = LaggedJacobian(self._corrector, equations, step, has_rescue=True)
+            policy = self._patient_policy(self._corrector, equations, step, has_rescue=True)
             return self._to_tolerance(policy, guess, self.tolerance)
         inexact = InexactNewton(self._corrector, equations, step)
-        rule = SmallUpdate(step.accuracy, step.understatement, equations)
+        rule = SmallUpdate(step.accuracy, step, equations)
         return self._iterate(equations, step, guess, rule, inexact)
 
     def rescue(self, step: Step, nu: Floats) -> Solution:
@@ -59,7 +61,7 @@ class Newton:
         equations.forcing.over(step.start, step.time)
         try:
             guess = self._by_continuation(step, start)
-            policy = LaggedJacobian(corrector, equations, step)
+            policy = self._patient_policy(corrector, equations, step)
             return self._to_tolerance(policy, guess, self.tolerance)
         except NotConverged as failure:
             if failure.overflow or not equations.degenerate:
@@ -112,14 +114,14 @@ class Newton:
     def _to_tolerance(self, policy: LaggedJacobian, guess: Guess, tolerance: float) -> Solution:
         equations = policy.equations
         nearest = equations.epsilon if self._corrector.has_soft_barriers else 1.0
-        rule = SmallResidual(tolerance, nearest, equations.forcing.driven)
+        rule = SmallResidual(tolerance, nearest, policy.step, equations.forcing.driven)
         return self._iterate(equations, policy.step, guess, rule, policy)
 
     def _by_continuation(self, step: Step, start: Guess) -> Guess:
         equations = self._equations
 
         def softer(epsilon: float, guess: Guess) -> Solution:
-            policy = LaggedJacobian(self._corrector, equations.softened(epsilon), step)
+            policy = self._patient_policy(self._corrector, equations.softened(epsilon), step)
             return self._to_tolerance(policy, guess, _ON_THE_WAY)
 
         def shorter(share: float, guess: Guess) -> Solution:

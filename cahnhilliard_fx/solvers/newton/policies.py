@@ -108,9 +108,6 @@ class LaggedJacobian(JacobianPolicy):
     _RTOLS = (1e-3, 1e-2)
     _AIM = 0.1
     """Near the root, a linear solve aims for this share of the allowance, within those limits."""
-    _SETTLED = 1e-4
-    """Noise makes every step start far from its root. The Jacobian that gave so small an update
-    then serves for as long as it converges fast."""
     _CYCLING_AFTER = 3
     """Iterations, after which one that has not converged may be leaping to and fro."""
 
@@ -124,7 +121,6 @@ class LaggedJacobian(JacobianPolicy):
         self._gives_up = not safeguards.recovers or (has_rescue and not self.eliminates_nu)
         self._problem = (step.dt, step.split, equations.epsilon)
         self._last_worst = math.inf
-        self._is_noisy = equations.forcing.thermal is not None
 
     def correct(
         self, iteration: int, at: Residual, last: Update | None, balance: Balance
@@ -137,10 +133,6 @@ class LaggedJacobian(JacobianPolicy):
         rtol = min(max(self._AIM / (at.worst + 1e-300), tightest), loosest)
         return self._corrector.correct(at, self._FAR_RTOL if far else rtol, patient=True)
 
-    def next_derivatives(self, last: Update | None, balance: Balance) -> Derivatives | None:
-        """Which of them is wanted depends on the residual, and the exact ones include the rest."""
-        return Derivatives.EXACT if self._is_noisy and not self._has_settled(last) else None
-
     def has_diverged(self, update: Update) -> bool:
         return self._gives_up and super().has_diverged(update)
 
@@ -148,15 +140,16 @@ class LaggedJacobian(JacobianPolicy):
         corrector = self._corrector
         return corrector.jacobian.diagonal if corrector.serves == self._problem else None
 
-    def _has_settled(self, last: Update | None) -> bool:
-        return last is not None and last.largest < self._SETTLED
-
     def _may_reuse(self, iteration: int, at: Residual, last: Update | None) -> bool:
         if self._corrector.serves != self._problem or at.worst > self._FAST * self._last_worst:
             return False
-        if self._is_noisy and self._has_settled(last):
-            return True
+        return self._is_close(iteration, at, last)
+
+    def _is_close(self, iteration: int, at: Residual, last: Update | None) -> bool:
         return iteration < self._MOST_REUSES and at.worst <= self._CLOSE
+
+    def _keeps_coarse_levels(self, iteration: int) -> bool:
+        return False
 
     def _derivatives(self, iteration: int, far: bool, last: Update | None) -> Derivatives:
         if far and not self.eliminates_nu:
@@ -170,8 +163,30 @@ class LaggedJacobian(JacobianPolicy):
         if equations.safeguards.retained_mobility and iteration >= self._CYCLING_AFTER:
             least = equations.safeguards.retained_mobility * corrector.jacobian.system.conductance
         jacobian = corrector.linearised(at, derivatives, least)
-        keep_coarse_levels = self._is_noisy and 0 < iteration < self._CYCLING_AFTER
-        corrector.use(jacobian, self._problem, keep_coarse_levels)
+        corrector.use(jacobian, self._problem, self._keeps_coarse_levels(iteration))
+
+
+class NoisyJacobian(LaggedJacobian):
+    """Thermal noise makes every step start far from its root, so no earlier step's Jacobian serves.
+    One that gave a small update does, for as long as it converges fast."""
+
+    _SETTLED = 1e-4
+
+    def next_derivatives(self, last: Update | None, balance: Balance) -> Derivatives | None:
+        """Which of them is wanted depends on the residual, and the exact ones include the rest."""
+        return None if self._has_settled(last) else Derivatives.EXACT
+
+    def diagonal(self) -> None:
+        """It would only sharpen the next guess, and noise has no trend."""
+
+    def _has_settled(self, last: Update | None) -> bool:
+        return last is not None and last.largest < self._SETTLED
+
+    def _is_close(self, iteration: int, at: Residual, last: Update | None) -> bool:
+        return self._has_settled(last) or super()._is_close(iteration, at, last)
+
+    def _keeps_coarse_levels(self, iteration: int) -> bool:
+        return 0 < iteration < self._CYCLING_AFTER
 
 
 class PartlyFrozenMobility(LaggedJacobian):

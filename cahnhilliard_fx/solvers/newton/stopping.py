@@ -6,9 +6,12 @@ from typing import Protocol
 import numpy as np
 
 from cahnhilliard_fx.solvers.newton.parts import Allowance, Balance, Equations, Residual, Update
+from cahnhilliard_fx.solvers.step import Step
 
 _AT_REST = 1e-11
 """In a very long step, round-off in the fluxes keeps the updates this large."""
+_COARSEST = 1e-6
+"""No larger update is put down to the round-off of nu."""
 PER_CHANGE = 1e3
 """A step that changes s by less than the inverse of this has a tolerance that is smaller in
 proportion, or slow dynamics would freeze."""
@@ -39,7 +42,8 @@ class SmallResidual:
     """Every row is within the `tolerance`, and within its square root times the node's distance
     from a pure phase. That distance counts as `nearest` at least."""
 
-    def __init__(self, tolerance: float, nearest: float, driven: bool) -> None:
+    def __init__(self, tolerance: float, nearest: float, step: Step, driven: bool) -> None:
+        self._step = step
         self._tolerance = tolerance
         self._nearest = nearest
         self._least_row = _LEAST_DRIVEN_ROW if driven else _LEAST_ROW
@@ -52,7 +56,8 @@ class SmallResidual:
         """Once the last update is within the tolerance too, round-off is forgiven."""
         if residual.worst <= 1.0:
             return True
-        settled = last is not None and last.largest <= max(residual.allowance.absolute, _AT_REST)
+        limit = max(residual.allowance.absolute, _AT_REST)
+        settled = last is not None and _is_within(last.largest, limit, self._step)
         return settled and residual.worst_beyond_round_off() <= 1.0
 
     def update_is_small(self, update: Update, balance: Balance) -> bool:
@@ -65,12 +70,13 @@ class SmallUpdate:
     A long step's residual is far larger than its error, and would ask for needless digits.
     """
 
-    def __init__(self, accuracy: float, understatement: float, equations: Equations) -> None:
+    def __init__(self, accuracy: float, step: Step, equations: Equations) -> None:
         self._accuracy = accuracy
+        self._step = step
         # A wall's rate may be exponential in nu, which then moves far while s hardly does.
         self._least_contraction = 1.0 if equations.forcing.reacts else 0.0
         margin = _WIDE_MARGIN if equations.forcing.driven else _MARGIN
-        self._per_linear_error = margin * understatement
+        self._per_linear_error = margin * step.understatement
         self._per_size = _NONLINEARITY * (margin if equations.is_tame else _WIDE_MARGIN)
 
     def allowance(self, balance: Balance) -> Allowance:
@@ -83,5 +89,12 @@ class SmallUpdate:
         left = self._per_linear_error * update.linear_error + self._per_size * update.largest
         contraction = max(min(1.0, left), self._least_contraction)
         is_accurate = contraction * update.emphasised + update.unforeseen <= self._accuracy
-        allowed = min(self._accuracy, _SHARE_OF_CHANGE * balance.change + _AT_REST)
-        return not update.overflow and is_accurate and contraction * update.rms <= allowed
+        error = contraction * update.rms
+        if update.overflow or not is_accurate or error > self._accuracy:
+            return False
+        return _is_within(error, _SHARE_OF_CHANGE * balance.change + _AT_REST, self._step)
+
+
+def _is_within(change: float, limit: float, step: Step) -> bool:
+    """Or else so small that it is the round-off of nu."""
+    return change <= limit or (change <= _COARSEST and change <= step.resolution())
