@@ -13,7 +13,8 @@ _OUTSIDE = 1e-3
 """A phase this far past a well is not there by round-off, or by a coefficient's last digit."""
 _NOTABLY_SLOWER = 2.0
 _FLUCTUATIONS = 3.0
-"""A bound that is further away than so many is seldom felt."""
+"""A bound that is further away than so many is seldom felt. The smallest node is allowed to come
+within one, or the corners of every box would be warned of."""
 
 
 def absent_coordinates(formulas: Iterable[Formula], axes: Axes, dim: int) -> str | None:
@@ -60,14 +61,16 @@ def slowed_by_splitting(dt: float, exact: float, split: float) -> str | None:
     )
 
 
-def strong_noise(name: str, mean: float, ends: Ends, fluctuation: float) -> str | None:
-    """Given the mean of s, and how much it fluctuates at a node."""
+def strong_noise(name: str, mean: float, ends: Ends, typical: float, greatest: float) -> str | None:
+    """Given the mean of s, and how much it fluctuates at a typical node and at most."""
     distance = min(mean if ends[0] else math.inf, 1.0 - mean if ends[1] else math.inf)
-    if not 0.0 < distance < _FLUCTUATIONS * fluctuation:
+    if not 0.0 < distance < max(_FLUCTUATIONS * typical, greatest):
         return None
+    is_everywhere = distance < _FLUCTUATIONS * typical
+    node, fluctuation = ("a node", typical) if is_everywhere else ("the smallest node", greatest)
     return (
         f"model.thermal_noise is so strong for cells of this size that the bounds on {name} shape "
-        f"it: a node fluctuates by about {fluctuation:.2g} of the range, and the mean is only "
+        f"it: {node} fluctuates by about {fluctuation:.2g} of the range, and the mean is only "
         f"{distance:.2g} from a bound. The statistics will not be those of kT. Lower it, or use "
         "larger cells."
     )

@@ -104,12 +104,12 @@ class CoupledSetup(Setup):
                 )
                 warn(self.problem.graph.comm, caution)
 
-    def responses(self, means: list[float]) -> list[float]:
+    def responses(self, means: list[float]) -> list[Floats]:
         (hessian,) = self._equation.potential.typical_curvatures(np.array([means]))
         units = self.problem.equations.units
-        return (units.nu + np.maximum(padded(np.diag(hessian)) - units.curvatures, 0.0))[
-            : len(means)
-        ].tolist()
+        excess = np.maximum(padded(np.diag(hessian)) - units.curvatures, 0.0)
+        responses = np.where(units.responses > 0.0, units.responses, units.nu) + excess
+        return list(responses.T[: len(means)])
 
     def fingerprint(self) -> Iterable[float]:
         return ()

@@ -76,15 +76,15 @@ class Setup(ABC):
         each = zip(
             problem.names or ["phi"], means, problem.ends, self.responses(means), strict=True
         )
-        for name, mean, ends, response in each:
-            if caution := cautions.strong_noise(name, mean, ends, thermal.fluctuation(response)):
+        for name, mean, ends, responses in each:
+            if caution := cautions.strong_noise(name, mean, ends, *thermal.fluctuations(responses)):
                 self._weakest_unchecked = math.inf
                 warn(problem.graph.comm, caution)
                 return
 
     @abstractmethod
-    def responses(self, means: list[float]) -> list[float]:
-        """About how much each field's nu changes with its s at one node, at that composition."""
+    def responses(self, means: list[float]) -> list[Floats]:
+        """About how much each field's nu changes with its s at each owned node, at those means."""
 
     @abstractmethod
     def fingerprint(self) -> Iterable[float]:

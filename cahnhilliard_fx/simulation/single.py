@@ -90,12 +90,13 @@ class SingleSetup(Setup):
         (field,) = now.measures.fields
         self._range.check(now.time, now.phase, (field.below, field.above))
 
-    def responses(self, means: list[float]) -> list[float]:
+    def responses(self, means: list[float]) -> list[Floats]:
         (curvature,) = self._equation.density.representative().curvatures(
             two_sided(np.array(means)), True
         )
         equations = self.problem.equations
-        return [equations.units.nu + max(float(curvature) - equations.curvature, 0.0)]
+        excess = max(float(curvature) - equations.curvature, 0.0)
+        return [equations.response[: equations.graph.owned] + excess]
 
     def fingerprint(self) -> Iterable[float]:
         """A potential that varies is known by its formula alone."""

@@ -146,6 +146,20 @@ def test_noise_that_the_bounds_shape_is_warned_of():
         start(0.1)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("fields", [None, {"n": ch.Field()}], ids=["alone", "with a field"])
+def test_so_is_noise_that_only_the_smallest_nodes_feel(fields):
+    def start(kt):
+        potential = "phi^2/2" + " + n^2/2" * bool(fields)
+        model = ch.Model(potential=potential, kappa=1.0, thermal_noise=kt, spherical=True)
+        initial = {"phi": 0.2, "n": 0.2} if fields else 0.2
+        ch.Simulation(ch.grid(32, 32.0), model, fields=fields, initial=initial, dt=1.0)
+
+    start(1e-2)
+    with pytest.warns(UserWarning, match="the smallest node fluctuates"):
+        start(1.0)
+
+
 @slow
 def test_drops_nucleate_only_with_noise(tmp_path):
     quiet = run("nucleation", tmp_path / "quiet", "model.thermal_noise=0", "initial.amplitude=1e-3")

@@ -86,16 +86,24 @@ class Thermal:
             self._drawn[stream, False] = sizes * self._draws.at_nodes(self._interval, stream)
         return self._drawn[stream, False]
 
-    def fluctuation(self, response: float) -> float:
-        """That of a typical node's s at equilibrium, if its nu changes so much with s."""
-        return math.sqrt(self.greatest / (self._mass * response))
+    def fluctuations(self, responses: Floats) -> tuple[float, float]:
+        """A typical node's and the greatest, given the response of each owned node."""
+        graph = self._graph
+        stiffnesses = graph.mass[: graph.owned] * responses
+        variances = self.temperatures / stiffnesses
+        total, variance = reduce(graph.comm, [stiffnesses.sum()], [variances.max(initial=0.0)])
+        return self._fluctuation(total / graph.volume), math.sqrt(variance)
 
     def fade(self, ends: Ends, response: float, is_conserved: bool = True) -> Fade:
         """For a mobility that vanishes at those `ends`."""
         conductance = self._weight if is_conserved else self._mass
         stride = math.sqrt(2.0 * self.greatest * conductance * self.dt) / self._mass
         low, high = (0.0 if vanishes else math.inf for vanishes in ends)
-        return Fade(low, high, stride, self.fluctuation(response))
+        return Fade(low, high, stride, self._fluctuation(response))
+
+    def _fluctuation(self, response: float) -> float:
+        """That of a typical node's s at equilibrium, if its nu changes so much with s."""
+        return math.sqrt(self.greatest / (self._mass * response))
 
     @cached_property
     def _strengths(self) -> "_Strengths":
