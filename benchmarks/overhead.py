@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.box import Box
+from benchmarks.box import Box, Outcome
 from benchmarks.box.worker import measure
 from benchmarks.tables import table
 
@@ -40,16 +40,24 @@ def formulas_and_walls(folder: Path, quick: bool) -> str:
 
 
 def _compared(bases: dict[str, Box], changes: dict[str, dict], quick: bool) -> str:
-    """A wall changes the solution, and so the iterations: hence the cost of one of those too."""
+    """A change alters the solution, and so the work: hence the cost of each unit of that too."""
     rows = []
     for name, base in bases.items():
         boxes = [replace(base, **change).shrunk(quick) for change in changes.values()]
         runs = measure(boxes * (1 if quick else REPEATS))  # in turn, so that a drift hits all
         best = [min(runs[k :: len(boxes)], key=lambda run: run.seconds) for k in range(len(boxes))]
-        each = [run.seconds / (run.newton or math.nan) for run in best]
-        for change, run, cost in zip(changes, best, each, strict=True):
-            extra = (f"{run.per_step / best[0].per_step - 1:+.0%}", f"{cost / each[0] - 1:+.0%}")
-            facts = [run.steps, run.newton, 1e3 * run.per_step, *extra]
-            rows.append([name, change, *(["broke down"] * 5 if math.isnan(run.energy) else facts)])
-    header = ["128²", "with", "steps", "Newton", "ms a step", "extra a step", "extra an iteration"]
-    return table(header, rows)
+        for change, run in zip(changes, best, strict=True):
+            costs = zip(_costs(run), _costs(best[0]), strict=True)
+            extras = [f"{cost / plain - 1:+.0%}" for cost, plain in costs]
+            facts = [run.steps, run.newton, run.linear_solves, 1e3 * run.per_step, *extras]
+            if math.isnan(run.energy):
+                facts = ["broke down"] * len(facts)
+            rows.append([name, change, *facts])
+    header = ["128²", "with", "steps", "Newton", "linear solves", "ms a step"]
+    return table([*header, "extra a step", "extra an iteration", "extra a linear solve"], rows)
+
+
+def _costs(run: Outcome) -> list[float]:
+    """Seconds a step, an iteration and a linear solve."""
+    counts = (run.steps, run.newton, run.linear_solves)
+    return [run.seconds / (count or math.nan) for count in counts]

@@ -72,6 +72,7 @@ class Outcome(NamedTuple):
     cycles: int = 0
     halo_exchanges: int = 0
     reductions: int = 0
+    linear_solves: int = 0
     seconds: float = 0.0
     peak_bytes: float = 0.0
     field: np.ndarray | None = None

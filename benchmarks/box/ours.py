@@ -20,6 +20,7 @@ _MODELS = {
     "deep quench": {"potential": "flory-huggins", "theta": 0.0, "theta_c": THETA_C},
     "formula": {"potential": "phi**2*(1-phi)**2/4"},
 }
+_COUNTED = ("multigrid_cycles", "halo_exchanges", "reductions", "linear_solves")
 
 
 def prepare(box: Box) -> Run:
@@ -60,7 +61,7 @@ def prepare(box: Box) -> Run:
             float(history["max"].max()),
             state.step,
             int(history["iterations"].sum()),
-            *(work.get(key, 0) for key in ("multigrid_cycles", "halo_exchanges", "reductions")),
+            *(work.get(key, 0) for key in _COUNTED),
             field=simulation.phi.x.array.copy() if reached else np.full(1, math.nan),
         )
 
