@@ -73,3 +73,22 @@ def test_a_convex_potential_with_almost_no_kappa_rests_in_a_boltzmann_profile(co
     state = accounted_run(simulation, 1e14)[-1]
     assert state.max / state.min == pytest.approx(np.e, rel=1e-7)
     assert state.step < 150
+
+
+@STEPS
+@pytest.mark.parametrize("constant", [1e6, -1e8])
+@pytest.mark.parametrize(
+    "scheme", [ch.Scheme("M0"), ch.Scheme("G", mu_degree=2)], ids=["M0", "quadratic mu"]
+)
+def test_picard_iterates_as_far_with_a_constant_as_without(scheme, constant, is_fixed):
+    def separated(constant):
+        model = ch.Model(
+            potential="phi^2*(1 - phi)^2/4 + c*phi", kappa=1.0, parameters={"c": constant}
+        )
+        steps = {"dt": 50.0} if is_fixed else {"tolerance": 1e-2}
+        wave = "0.4 + 0.05*cos(pi*x/12)"
+        simulation = ch.Simulation(ch.grid(12, 12.0), model, scheme, initial=wave, **steps)
+        simulation.run(1e3)
+        return simulation.phi.x.array.copy()
+
+    np.testing.assert_allclose(separated(constant), separated(0), atol=1e-5)

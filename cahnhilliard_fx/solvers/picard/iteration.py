@@ -18,12 +18,15 @@ from cahnhilliard_fx.solvers.single.balance import MassBalance
 from cahnhilliard_fx.solvers.single.update import Barriers
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _MOST_ITERATIONS = 200
 _BLOWN_UP = 1e100
 _SETTLING = 30
 _WANDERING = 0.1
 """After that many iterations, an update of this share of the iterate shows that it will not end."""
+_ROUND_OFF = 8.0 * float(np.finfo(np.float64).eps)
+"""Relative to nu, that of its equation as the quadrature sums it."""
 
 
 class Picard:
@@ -57,6 +60,7 @@ class Picard:
         self._change = fem.Function(forms.space)
         self._dt, self._curved, self._concave_share = (forms.constant(0) for _ in range(3))
         self._nu_unit, self._row_unit = self._units()
+        self._usual_nu = problem.equations.curvature
         self._compile(fallbacks)
         self._matrix = petsc.create_matrix(self._operator)
         self._rhs = petsc.create_vector([forms.space, forms.mu_space], kind="mpi")
@@ -120,6 +124,7 @@ class Picard:
         self._operator = [[forms.compile(block) for block in row] for row in operator]
         self._defect = [forms.compile(row) for row in defect]
         self._grams = [self._gram(forms.space), self._gram(forms.mu_space)]
+        self._size_of_one = self._norm(1.0, 0.0)
 
     def _gram(self, space: fem.FunctionSpace) -> tuple[PETSc.Mat, PETSc.Vec, PETSc.Vec]:
         form = ufl.TrialFunction(space) * ufl.TestFunction(space) * ufl.dx
@@ -127,7 +132,7 @@ class Picard:
         matrix.assemble()
         return matrix, *matrix.createVecs()
 
-    def _norm(self, s: Floats, nu: Floats) -> float:
+    def _norm(self, s: Floats | float, nu: Floats | float) -> float:
         """The L2 x L2 norm, of the owned coefficients."""
         total = 0.0
         for (matrix, x, y), values in zip(self._grams, (s, nu), strict=True):
@@ -135,6 +140,16 @@ class Picard:
             matrix.mult(x, y)
             total += x.dot(y)
         return math.sqrt(max(total, 0.0))
+
+    def _offset(self, nu: Floats) -> float:
+        """The constant by which all of nu exceeds its usual size.
+
+        A term of F that is linear in phi adds one. It moves nothing, and so must not loosen the
+        stopping rule, beyond its round-off.
+        """
+        extremes = [(-nu).max(initial=-math.inf), nu.max(initial=-math.inf)]
+        negated_least, greatest = reduce(self._graph.comm, maxima=extremes)
+        return float(np.clip(0.0, -negated_least - self._usual_nu, greatest + self._usual_nu))
 
     def _iterate(self, step: Step, phase: Floats) -> Solution:
         owned = self._graph.owned
@@ -160,9 +175,12 @@ class Picard:
             balanced = self._balance.restore(phase, NO_NU, step).holds
             nu.array[: len(dnu)] += self._nu_unit * dnu
             nu.scatter_forward()
-            size = self._norm(phase[:owned, 0], nu.array[: len(dnu)] / self._nu_unit)
+            owned_nu = nu.array[: len(dnu)]
+            offset = self._offset(owned_nu)
+            size = self._norm(phase[:owned, 0], (owned_nu - offset) / self._nu_unit)
             change = self._norm(ds, dnu)
-            if balanced and change <= self.tolerance * size < math.inf:
+            round_off = _ROUND_OFF * abs(offset) / self._nu_unit * self._size_of_one
+            if balanced and change <= self.tolerance * size + round_off < math.inf:
                 if overflow:
                     break
                 self._balance.settle()
