@@ -61,9 +61,12 @@ def slowed_by_splitting(dt: float, exact: float, split: float) -> str | None:
     )
 
 
-def strong_noise(name: str, mean: float, ends: Ends, typical: float, greatest: float) -> str | None:
-    """Given the mean of s, and how much it fluctuates at a typical node and at most."""
-    distance = min(mean if ends[0] else math.inf, 1.0 - mean if ends[1] else math.inf)
+def distance_from_bounds(s: float, ends: Ends) -> float:
+    return min(s if ends[0] else math.inf, 1.0 - s if ends[1] else math.inf)
+
+
+def strong_noise(name: str, distance: float, typical: float, greatest: float) -> str | None:
+    """Given the mean's distance from a bound, and the typical and the greatest fluctuation."""
     if not 0.0 < distance < max(_FLUCTUATIONS * typical, greatest):
         return None
     is_everywhere = distance < _FLUCTUATIONS * typical

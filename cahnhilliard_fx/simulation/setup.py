@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 from dolfinx import fem
@@ -23,8 +24,8 @@ from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.ranks.parallel import warn
 
-_WARMER = 1.5
-"""A temperature that has risen by this factor is looked at again."""
+_is_alike = partial(math.isclose, rel_tol=1 / 3)
+"""Noise is judged again once kT, or a mean's distance from a bound, has changed by more."""
 
 
 class Shown(Protocol):
@@ -47,8 +48,9 @@ class Setup(ABC):
     """What `examined` has found, if the user should hear it."""
     potential_changes = False
     """Whether `phases` should be kept with each saved field."""
-    _weakest_unchecked = 0.0
-    """kT."""
+    _has_warned_of_noise = False
+    _noise_checked_at: Sequence[float] = ()
+    """kT, and each mean's distance from a bound."""
 
     @abstractmethod
     def first_phase(self) -> Floats: ...
@@ -69,16 +71,18 @@ class Setup(ABC):
         """Warn once of noise that is so strong, for the cells' size, that the bounds shape it."""
         problem = self.problem
         thermal = problem.forcing.thermal
-        if thermal is None or thermal.greatest <= self._weakest_unchecked:
+        if thermal is None or self._has_warned_of_noise:
             return
-        self._weakest_unchecked = _WARMER * thermal.greatest
         means = problem.means(now)
-        each = zip(
-            problem.names or ["phi"], means, problem.ends, self.responses(means), strict=True
-        )
-        for name, mean, ends, responses in each:
-            if caution := cautions.strong_noise(name, mean, ends, *thermal.fluctuations(responses)):
-                self._weakest_unchecked = math.inf
+        distances = list(map(cautions.distance_from_bounds, means, problem.ends))
+        present = [thermal.greatest, *distances]
+        if self._noise_checked_at and all(map(_is_alike, present, self._noise_checked_at)):
+            return
+        self._noise_checked_at = present
+        each = zip(problem.names or ["phi"], distances, self.responses(means), strict=True)
+        for name, distance, responses in each:
+            if caution := cautions.strong_noise(name, distance, *thermal.fluctuations(responses)):
+                self._has_warned_of_noise = True
                 warn(problem.graph.comm, caution)
                 return
 

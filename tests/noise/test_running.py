@@ -1,5 +1,7 @@
 """Thermal noise with the laws, with resuming and ranks, and with bad input."""
 
+import warnings
+
 import numpy as np
 import pytest
 from driving import accounted_run, assert_refused, cli, command, run_case
@@ -158,6 +160,20 @@ def test_so_is_noise_that_only_the_smallest_nodes_feel(fields):
     start(1e-2)
     with pytest.warns(UserWarning, match="the smallest node fluctuates"):
         start(1.0)
+
+
+@pytest.mark.parametrize("fields", [None, {"n": ch.Field()}], ids=["alone", "with a field"])
+def test_and_noise_that_becomes_too_strong_as_the_mean_drains(fields):
+    potential = "phi*ln(phi) + (1 - phi)*ln(1 - phi)" + " + n^2/2" * bool(fields)
+    model = ch.Model(potential=potential, kappa=1.0, thermal_noise=0.01, source="0.002 - phi")
+    initial = {"phi": 0.5, "n": 0.5} if fields else 0.5
+    with warnings.catch_warnings(action="error"):
+        simulation = ch.Simulation(
+            ch.grid(16, 16.0), model, fields=fields, initial=initial, dt=0.05
+        )
+        simulation.run(0.5)
+    with pytest.warns(UserWarning, match="the bounds on phi shape it"):
+        simulation.run(6)
 
 
 @slow
