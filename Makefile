@@ -9,6 +9,7 @@ demo: $(READY)  ## the paper's Example IV with G and adaptive steps, and its pic
 	$(BIN)/cahnhilliard-fx run demos/example4.toml --set time.tolerance=1e-3 --output results/demo --overwrite
 	$(BIN)/cahnhilliard-fx plot results/demo --movie
 	@echo "The results are in results/demo. Open phi_0005.png there for the separated phases."
+	@echo "G lets phi pass 0 and 1 by a little, which shrinks with scheme.epsilon. For exact bounds, use the scheme U."
 
 setup: $(READY)
 

@@ -39,7 +39,7 @@ def main(folder: Path, quick: bool = False) -> dict[str, np.ndarray]:
     for extreme, phase in zip(("min", "max"), PHASES, strict=True):
         curves.semilogx(history["time"][1:] / 86400, history[extreme][1:], "C0")
         curves.axhline(phase, color="k", linestyle="--", linewidth=1)
-    curves.set(xlabel="days", xlim=(0.01, None), title="least and most Cr, and the tangent's")
+    curves.set(xlabel="days", xlim=(0.01, None), title="Cr; dashed: common tangent")
     save(figure, folder / "fe_cr.png")
     figure, ax = square()
     x, y, _ = results.points.T * 1e9
