@@ -17,7 +17,7 @@ from demos.cases import run_on_two_ranks
 pytestmark = pytest.mark.slow
 
 MORE_WORK = 1.2
-"""Over the counts in docs/performance.md, whose times are good to about as much."""
+"""Over the counts in docs/performance.md, whose times are good to no better."""
 
 
 def test_u_coarsens_to_a_million_with_exact_bounds_and_the_work_in_the_table():
