@@ -37,7 +37,7 @@ def test_init_then_run(tmp_path, monkeypatch):
     assert results.times.tolist() == [0, 1e-5, 2e-5, 3e-5, 4e-5, 5e-5]
     assert np.ptp(results.phi[-1]) > 0.8
     record = json.loads((tmp_path / "results/case/run.json").read_text())
-    assert (record["format"], record["status"], record["ranks"]) == (5, "finished", 1)
+    assert (record["format"], record["status"], record["ranks"]) == (6, "finished", 1)
     assert record["wall_time"] > 0
     assert record["legs"][0]["versions"]["cahnhilliard_fx"] == ch.__version__
 

@@ -99,6 +99,13 @@ class Equation:
         low, high = map(operator.or_, self.immobile, self.density.singular)
         return low, high
 
+    def spared_ends(self) -> tuple[bool, bool]:
+        """Return the ends across which no error should be moved: those that confine s, and those
+        at which the source vanishes. It may multiply whatever is put there, or just beyond."""
+        vanishes = self.source.vanishes() if self.source else (False, False)
+        low, high = map(operator.or_, self.ends, vanishes)
+        return low, high
+
     @property
     def confined(self) -> bool:
         return any(self.ends)

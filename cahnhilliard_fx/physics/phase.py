@@ -88,8 +88,8 @@ def extrapolated(phase: Floats, change: Floats, ends: Ends) -> Floats:
 
 @inline
 def freedom(p: float, q: float, ends: Ends) -> float:
-    """A node that moves by less than half of this stays within the `ends`."""
-    return (larger(p, 0.0) if ends[0] else 1.0) * (larger(q, 0.0) if ends[1] else 1.0)
+    """A node that moves by less than half of this stays on its own side of the `ends`."""
+    return (smaller(abs(p), 1.0) if ends[0] else 1.0) * (smaller(abs(q), 1.0) if ends[1] else 1.0)
 
 
 @kernel

@@ -85,6 +85,14 @@ class Source:
         spreads = self._coefficients.spreads.values()
         return np.max([self._tape(phase, spread.typical)[1] for spread in spreads], axis=0)
 
+    def vanishes(self) -> tuple[bool, bool]:
+        """Return whether the rate is now 0 at each well, wherever it is."""
+        wells = np.array([[0.0, 1.0], [1.0, 0.0]])
+        spreads = self._coefficients.spreads.values()
+        rates = np.vstack([self._tape.everywhere(wells, each.extremes)[0] for each in spreads])
+        low, high = (~rates.any(axis=0)).tolist()
+        return low, high
+
     def _check_finite(self, table: Floats) -> None:
         binding = self._binding
         bad = ~np.isfinite(self._raw.everywhere(CLEAR, table)[0]).all(axis=0)

@@ -2,7 +2,7 @@
 
 from cahnhilliard_fx.support.errors import InputError
 
-FORMAT = 5
+FORMAT = 6
 """The version of the folder and of its checkpoint. Every later release must read each one."""
 
 CASE = "case.toml"

@@ -62,8 +62,6 @@ class EdgeEquations:
             self.rule = Uniform(forcing.thermal.weights)
         self.safeguards = self.rule.safeguards
         self.degenerate = self.equation.degenerate
-        is_quartic = self.equation.density.quartic is not None
-        self.is_tame = is_quartic and self.equation.mobility.name is not None
         self.convexity = self.equation.density.convexity()
         self.curvature = 2.0 * self.equation.density.spinodal_curvature() + self.convexity
         """About F'' in the wells."""

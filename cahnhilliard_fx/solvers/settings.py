@@ -78,6 +78,6 @@ def build_solver(solver: Solver, problem: Problem) -> StepSolver:
             raise InputError(f'solver.method = "picard" cannot take {what}: use "auto".')
         return Picard(problem, solver.tolerance, fallbacks=solver.method == "auto")
     balance = MassBalance(
-        problem.graph, problem.equation.ends, problem.forcing, problem.equations.response
+        problem.graph, problem.equation.spared_ends(), problem.forcing, problem.equations.response
     )
     return Newton(problem.equations, SingleCorrector(problem), balance, *accuracy)

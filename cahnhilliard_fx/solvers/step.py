@@ -8,6 +8,7 @@ import numpy as np
 from cahnhilliard_fx.schemes.forcing.overflow import Overflow
 from cahnhilliard_fx.schemes.forcing.terms.term import Start
 from cahnhilliard_fx.schemes.problem import Amounts
+from cahnhilliard_fx.solvers.contraction import Contraction
 from cahnhilliard_fx.support.arrays import Floats
 
 _SOFT = 0.45
@@ -39,6 +40,8 @@ class Step(NamedTuple):
     resolution: Callable[[], float] = lambda: 0.0
     """How far the rounding of nu may move s. It takes a pass over the mesh, and is seldom needed.
     Collective."""
+    contraction: Contraction | None = None
+    """What earlier solves have shown of Newton's convergence. This one adds what it sees."""
 
     @property
     def understatement(self) -> float:
@@ -85,7 +88,8 @@ class NotConverged(Exception):
 
 
 class StepSolver(Protocol):
-    """Both methods change no argument but a spare guess, and raise NotConverged on every rank."""
+    """Both methods raise NotConverged on every rank. They change no argument but a spare guess and
+    the step's `contraction`."""
 
     iterations: int
     """A running count, failed attempts included."""

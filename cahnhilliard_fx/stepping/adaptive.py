@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from cahnhilliard_fx.schemes.problem import Moment
+from cahnhilliard_fx.solvers.contraction import Contraction
 from cahnhilliard_fx.solvers.step import NotConverged, StepSolver
 from cahnhilliard_fx.stepping.aids import STILL, Aids
 from cahnhilliard_fx.stepping.attempt import Attempt, Attempts, Trend
@@ -71,10 +72,13 @@ class _Memory:
     formulas: dict[str, Any] = field(default_factory=dict)
     spell: Instability = field(default_factory=Instability)
     seeding: Seeding = field(default_factory=Seeding)
+    contraction: Contraction = field(default_factory=Contraction)
 
-    def __post_init__(self) -> None:  # JSON has them as lists
+    def __post_init__(self) -> None:  # JSON has them as lists, and this last as a table
         self.spell = Instability(*self.spell)
         self.seeding = Seeding(*self.seeding)
+        if isinstance(self.contraction, dict):
+            self.contraction = Contraction(**self.contraction)
 
 
 class _Plan(NamedTuple):
@@ -157,7 +161,7 @@ class AdaptiveSteps:
         memory = self._memory
         rung = self._ladder.rung
         take = self._attempts.leap if memory.leaping else self._attempts.make
-        trend = Trend(self._motion, memory.overshoot)
+        trend = Trend(self._motion, memory.overshoot, memory.contraction)
         failures = 0
         cause = NotConverged(math.nan)
         for tries in range(_MOST_TRIES):
@@ -271,6 +275,7 @@ class AdaptiveSteps:
         if memory.leaping:
             memory.dt = self._ladder.rung(min(memory.dt, _LEAP_SHARE * estimate))
         memory.restarted = now.time
+        memory.contraction = Contraction()
         memory.resting = False
         memory.spell = self._growth.at_start(now)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cahnhilliard_fx.schemes.measures import Measures
 from cahnhilliard_fx.schemes.problem import Moment
+from cahnhilliard_fx.solvers.contraction import Contraction
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, StepSolver
 from cahnhilliard_fx.stepping.aids import Aids
 from cahnhilliard_fx.stepping.digits import resolution
@@ -28,6 +29,7 @@ class Trend(NamedTuple):
     motion: Motion
     overshoot: float
     """How far the scheme itself has been seen to pass a pure phase, doubled."""
+    contraction: Contraction
 
 
 class Attempt(NamedTuple):
@@ -55,6 +57,7 @@ class Attempts:
         reached = partial(self._reached, now, end)
 
         step = self._with_accuracy(self._step(now, dt, sampled, softness), now, checked)
+        step = step._replace(contraction=trend.contraction)
         solution, estimate, motion = self._method.step(now, trend.motion, step, solve)
         second = reached(solution, order=2)
         error = self._norm.error(estimate, now, second)

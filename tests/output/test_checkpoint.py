@@ -126,7 +126,7 @@ def test_resuming_something_else_is_refused(case, tmp_path, setting, words):
         (lambda data: data[:40], "damaged"),
         (lambda data: data[:-20] + bytes([data[-20] ^ 1]) + data[-19:], "damaged"),
         (lambda data: data.replace(b'"step": 20', b'"step": 21'), "damaged"),
-        (lambda data: data.replace(b'"format": 5', b'"format": 9'), "upgrade"),
+        (lambda data: data.replace(b'"format": 6', b'"format": 9'), "upgrade"),
     ],
 )
 def test_a_damaged_checkpoint_is_refused(case, tmp_path, damage, word):
@@ -163,7 +163,7 @@ def test_a_format_1_history_may_be_upgraded_twice_and_its_physics_may_not_change
     assert not again["supplied"].any()
 
 
-@pytest.mark.parametrize("name", ["format2", "format3"])
+@pytest.mark.parametrize("name", ["format2", "format3", "format6"])
 def test_the_later_specimens_open_and_resume(tmp_path, name):
     folder = Path(shutil.copytree(ROOT / "tests/specimens" / name, tmp_path / "old"))
     old = ch.load_results(folder)

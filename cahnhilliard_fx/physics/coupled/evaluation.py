@@ -13,7 +13,7 @@ from cahnhilliard_fx.physics.formulas.spread import extreme_columns
 from cahnhilliard_fx.physics.formulas.tape import Tape
 from cahnhilliard_fx.physics.formulas.tree import ZERO, Node
 from cahnhilliard_fx.physics.inputs import Inputs
-from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
+from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import vectorised
 from cahnhilliard_fx.support.compiling.vectors import width_of
 from cahnhilliard_fx.support.errors import InputError
@@ -107,9 +107,15 @@ class Evaluator:
         self._fill(phase, table, np.ones(len(phase)), 1.0, out)
         return out
 
-    def weighted(self, phase: Floats, weights: Floats, factors: Floats | float = 1.0) -> Singles:
+    def weighted(
+        self,
+        phase: Floats,
+        weights: Floats,
+        factors: Floats | float = 1.0,
+        precision: type = np.float32,
+    ) -> np.ndarray:
         """The same, times a weight at each node and a factor for each field."""
-        out = np.empty((len(phase), *self._shape), np.float32)
+        out: np.ndarray = np.empty((len(phase), *self._shape), precision)
         self._fill(phase, None, weights, factors, out)
         return out
 

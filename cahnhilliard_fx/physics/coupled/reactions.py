@@ -10,6 +10,7 @@ from cahnhilliard_fx.physics.coupled.domain import Domain
 from cahnhilliard_fx.physics.coupled.evaluation import Environment, Evaluator, gradient, jacobian
 from cahnhilliard_fx.physics.coupled.singularities import with_plain_gaps, without_steep_roots
 from cahnhilliard_fx.physics.formulas import tree
+from cahnhilliard_fx.physics.formulas.calculus import derivative
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.formulas.tree import ONE, ZERO, Node
 from cahnhilliard_fx.physics.inputs import Inputs
@@ -46,22 +47,29 @@ class Reactions:
         self._rates = Evaluator(around, [self.roots])
         self.slopes = Evaluator(around, jacobian(self.roots, domain.fields))
         pairs = list(zip(self.roots, domain.fields, strict=True))
+        self._trace = around.tape([sum((derivative(root, s) for root, s in pairs), ZERO)])
         at_ends = [[tree.substitute(root, {s: end}) for root, s in pairs] for end in (ZERO, ONE)]
         self.at_ends = Evaluator(around, at_ends)
         """The rate that each field would have, were it alone at 0, or at 1."""
-        self.multiplies = np.zeros((domain.count, 2), bool)
-        """For each field and each end, whether its rate is 0 there, and makes a trace grow."""
+        self.vanishes = np.zeros((domain.count, 2), bool)
+        """For each field and each end, whether it has a rate, which is 0 there."""
+        self.multiplies = self.vanishes.copy()
+        """Whether, besides, the field is lone and that rate makes a trace grow."""
         self._is_checked = False
 
     def refresh(self, comm: MPI.Comm) -> None:
         if self._around.refresh(comm) or not self._is_checked:
             self._check()
         if not self._is_checked:
-            self.multiplies = self._multiplied()
+            self._examine_ends()
             self._is_checked = True
 
     def rates(self, phase: Floats) -> Floats:
         return self._rates(phase)[:, 0]
+
+    def growth(self, phase: Floats) -> Floats:
+        """Return the trace of the Jacobian at each node: the sum of the rates of growth."""
+        return self._trace(phase, self._around.table)[0]
 
     def typical_slopes(self, point: Floats) -> Floats:
         """The Jacobian, by rows, for the middle of the inputs' ranges."""
@@ -73,16 +81,15 @@ class Reactions:
         rate = around.in_inputs(around.roots[column])
         return [rate, *gradient(rate, around.domain.fields)]
 
-    def _multiplied(self) -> np.ndarray:
+    def _examine_ends(self) -> None:
         domain = self._around.domain
-        found = np.zeros((domain.count, 2), bool)
         for k in np.flatnonzero(self.involved):
-            for end in range(2 if k in domain.lone else 0):
+            for end in range(2):
                 points = domain.scatter(_LOOKS)
                 points[:, k] = end
-                is_still = not self._rates.at_extremes(points)[:, :, 0, k].any()
-                found[k, end] = is_still and (self.slopes.at_extremes(points)[:, :, k, k] > 0).any()
-        return found
+                self.vanishes[k, end] = not self._rates.at_extremes(points)[:, :, 0, k].any()
+                grows = (self.slopes.at_extremes(points)[:, :, k, k] > 0).any()
+                self.multiplies[k, end] = self.vanishes[k, end] and grows and k in domain.lone
 
     def _check(self) -> None:
         around = self._around

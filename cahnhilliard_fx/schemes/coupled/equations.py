@@ -40,7 +40,6 @@ conducts. Newton does as well without them, and they are most of the linear solv
 
 class CoupledEquations:
     entropic = False
-    is_tame = False
     safeguards = Upwind.safeguards
 
     def __init__(

@@ -7,7 +7,7 @@ import numpy as np
 
 from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
 from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.compiling.elementary import larger
+from cahnhilliard_fx.support.compiling.elementary import larger, smaller
 from cahnhilliard_fx.support.compiling.jit import vectorised
 from cahnhilliard_fx.support.compiling.lanes import where
 from cahnhilliard_fx.support.compiling.vectors import Size, padded, put, vector
@@ -24,12 +24,11 @@ class Shifts:
         for each in equations.forcing.lone:
             self.is_balanced[each.column] &= not each.has_reservoir
         self._moves = padded(self.is_balanced | every_field) * (1.0 - equations.is_mixed)
-        self.is_confined = equation.ends.any(axis=1)
         self._ends = padded(equation.ends.T)
-        # An error that is shifted into an empty region would seed it.
-        self._spared = padded(
-            equation.reactions.multiplies.T if equation.reactions else 0.0 * equation.ends.T
-        )
+        # An error that is shifted into an empty region would seed it, or take it past its end.
+        spared = equation.ends | (equation.reactions.vanishes if equation.reactions else False)
+        self._spared = padded(spared.T)
+        self.is_confined = spared.any(axis=1)
         # Only a logarithm's parabola holds a field that may lie past its end.
         self._least = padded(np.where(equation.immobile.T, 0.0, equations.epsilon))
 
@@ -57,7 +56,7 @@ def _freedoms(
         freedom = vector(size, moves, 0)
         for end in range(2):
             distance = 1.0 - vector(size, phase, i) if end else vector(size, phase, i)
-            loose = where(vector(size, spared, end) > 0.0, abs(distance), 1.0)
+            loose = where(vector(size, spared, end) > 0.0, smaller(abs(distance), 1.0), 1.0)
             held = larger(distance, vector(size, least, end))
             freedom *= where(vector(size, ends, end) > 0.0, held, loose)
         put(size, out, i, freedom)

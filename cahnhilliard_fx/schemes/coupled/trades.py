@@ -45,7 +45,8 @@ class Trades:
             partners |= np.outer(reacts, reacts)
         self._partners = partners * (1.0 - np.eye(equations.count))
         # What stands for the factor a: itself, but with a constant mobility epsilon at least, or 1.
-        confined = equation.ends[:, 0] & is_mixed
+        vanishes = equation.reactions.vanishes[:, 0] if equation.reactions else False
+        confined = (equation.ends[:, 0] | vanishes) & is_mixed
         least = np.where(confined, equations.epsilon * (not equation.degenerate), 1.0)
         self._stakes = padded(np.array([confined, least]))
 
@@ -58,11 +59,11 @@ class Trades:
         return np.diag(pairs.sum(axis=1)) - pairs
 
     def effects(self, phase: Floats, slopes: Floats) -> Floats:
-        """That by which they change the integral of a vector, whose Jacobians are the `slopes`."""
+        """That by which they change the sum of a vector, whose Jacobians are the owned `slopes`."""
         equations = self._equations
         effects = np.zeros((equations.count, equations.width))
         partners = padded(self._partners)
-        _add_effects(equations.size, self._mass, self._stakes, partners, phase, slopes, effects)
+        _add_effects(equations.size, self._stakes, partners, phase, slopes, effects)
         return effects[:, : equations.count].T
 
     def make(self, phase: Floats, bids: Floats, change: Floats | None = None) -> Floats:
@@ -111,17 +112,16 @@ def _add_products(size: Size, mass: Floats, stakes: Floats, phase: Floats, out: 
 @vectorised
 def _add_effects(
     size: Size,
-    mass: Floats,
     stakes: Floats,
     partners: Floats,
     phase: Floats,
     slopes: Floats,
     out: Floats,
 ) -> None:
-    for i in range(len(mass)):
+    for i in range(len(slopes)):
         stake = _stake(size, stakes, vector(size, phase, i))
         for b in range(len(size)):
-            lost = mass[i] * lane(stake, b) * stake * vector(size, partners, b)
+            lost = lane(stake, b) * stake * vector(size, partners, b)
             gain = total(size, lost) * column(size, slopes, i, b)
             add(size, out, b, gain - times(size, slopes, i, lost))
 

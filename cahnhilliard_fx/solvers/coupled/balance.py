@@ -8,6 +8,7 @@ from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
 from cahnhilliard_fx.schemes.coupled.shifts import Shifts
 from cahnhilliard_fx.schemes.coupled.trades import MOST_TRADED, Trades, bids_for
 from cahnhilliard_fx.solvers.newton.parts import Balance
+from cahnhilliard_fx.solvers.newton.tangent import Tangent, missed_squares
 from cahnhilliard_fx.solvers.single.balance import CANCELLED
 from cahnhilliard_fx.solvers.step import LEAST_STORAGE, Step
 from cahnhilliard_fx.support.arrays import Floats
@@ -59,7 +60,9 @@ class CoupledBalance:
         """This rank's share of what earlier steps lost to rounding, so that it cannot pile up."""
         self.supplied = np.zeros(equations.count)
 
-    def restore(self, phase: Floats, nu: Floats, step: Step) -> Balance:
+    def restore(
+        self, phase: Floats, nu: Floats, step: Step, last: Balance | None = None
+    ) -> Balance:
         equations = self._equations
         count = equations.count
         is_balanced = self._shifts.is_balanced
@@ -68,11 +71,15 @@ class CoupledBalance:
         given = (equations.size, equations.is_mixed, self._mass)
         change = _normalise(*given, phase, step.base, gained)
         freedoms = self._shifts.freedoms(phase) if equations.equation.lone else None
-        supply = self._supply(phase, nu, freedoms, step.dt)
+        tangent = self._tangent(phase, nu)
+        supply = self._supply(tangent, phase, freedoms, step.dt)
+        missed = np.zeros(count)
+        if tangent and last and step.accuracy:
+            missed = missed_squares(last.tangent, tangent, self._mass)[:count]
         mine = gained[:count] + self._carried
-        sums = np.vstack([mine, *supply, self._capacities(phase, freedoms)])
+        sums = np.vstack([mine, missed, *supply, self._capacities(phase, freedoms)])
         *totals, change = reduce(self._graph.comm, sums.ravel().tolist(), [change])
-        kept, supplied, turnover, leak, *rows = np.reshape(totals, sums.shape)
+        kept, missed, supplied, turnover, leak, *rows = np.reshape(totals, sums.shape)
         feedback, capacities = np.split(np.array(rows), 2)
         # As for one field, a fast wall takes up the excess itself.
         feedback -= np.diag(leak * np.diag(capacities) / self._graph.volume)
@@ -90,7 +97,9 @@ class CoupledBalance:
         shared = (self.supplied - left * ~is_open) * (self._graph.comm.rank == 0)
         self._excess = is_balanced * (mine + moved - shared)
         self._graph.update_ghosts(phase)
-        return Balance(holds, change)
+        shifts = np.abs(capacities @ bids) / self._graph.volume
+        unsolved = shifts + step.dt * np.sqrt(missed / self._graph.volume)
+        return Balance(holds, change, unsolved, tangent)
 
     def settle(self) -> None:
         self._carried = self._excess
@@ -103,16 +112,19 @@ class CoupledBalance:
         own = np.diag_indices(len(excess))
         feedback[own] = np.minimum(feedback[own], (1.0 - LEAST_STORAGE) * capacities[own])
         matrix = self._shifts.is_balanced[:, None] * (capacities - feedback)
-        bids, left = bids_for(matrix, -excess)
-        mixed = self._equations.mixed
-        turnover = np.where(self._is_lone, turnover, turnover[:mixed].sum())
+        turnover = np.where(self._is_lone, turnover, turnover[: self._equations.mixed].sum())
         round_off = _ROUND_OFF * (self._graph.volume + turnover)
+        bids, left = bids_for(matrix, -excess)
+        if self._boldest(bids) > MOST_TRADED:  # a field that has all but gone has none to spare
+            bids, left = bids_for(matrix, -excess * (np.abs(excess) > round_off))
+        if (boldest := self._boldest(bids)) > MOST_TRADED:
+            return bids * MOST_TRADED / boldest, left, False
+        return bids, left, bool((np.abs(left) <= round_off).all())
+
+    def _boldest(self, bids: Floats) -> float:
+        mixed = self._equations.mixed
         shifts = np.abs(bids[self._is_lone & self._shifts.is_confined])
-        boldest = shifts.max(initial=np.ptp(bids[:mixed]) if mixed else 0.0)
-        if boldest <= MOST_TRADED:
-            return bids, left, bool((np.abs(left) <= round_off).all())
-        holds = bool((np.abs(excess) <= round_off).all())
-        return bids * (not holds) * MOST_TRADED / boldest, left, holds
+        return float(shifts.max(initial=np.ptp(bids[:mixed]) if mixed else 0.0))
 
     def _capacities(self, phase: Floats, freedoms: Floats | None) -> Floats:
         count = self._equations.count
@@ -130,39 +142,58 @@ class CoupledBalance:
         traded = self._trades.make(phase, bids) if self._trades else 0.0
         return gained[: equations.count] + traded
 
-    def _supply(self, phase: Floats, nu: Floats, freedoms: Floats | None, dt: float) -> _Supply:
+    def _tangent(self, phase: Floats, nu: Floats) -> Tangent | None:
+        """Its variables are the fields, and then their nu if a wall reacts."""
+        equations = self._equations
+        forcing = equations.forcing
+        reactions = equations.equation.reactions
+        if not (reactions or forcing.supplied):
+            return None
+        count = equations.count
+        mine = phase[: len(self._mass)]
+        rates = np.zeros_like(mine)
+        slopes = np.zeros((len(mine), count, equations.width))
+        if reactions:
+            rates = self._mass[:, None] * reactions.rates(mine)
+            slopes = reactions.slopes.weighted(mine, self._mass, precision=np.float64)
+            forcing.seal(rates)
+            forcing.seal(slopes)
+        variables = mine[:, :count].copy()
+        if forcing.reacts:
+            variables = np.hstack([variables, nu[: len(mine), :count]])
+            slopes = np.concatenate([slopes, np.zeros_like(slopes)], axis=1)
+        for each in forcing.supplied:
+            k = each.column
+            supply = each.supply(*each.own(phase, nu))
+            assert supply is not None
+            rates[:, k] += supply.values
+            if supply.slopes is not None:
+                slopes[:, k, k] += supply.slopes
+            if supply.by_nu is not None:
+                slopes[:, count + k, k] = supply.by_nu
+        return Tangent(rates, variables, slopes)
+
+    def _supply(
+        self, tangent: Tangent | None, phase: Floats, freedoms: Floats | None, dt: float
+    ) -> _Supply:
         """This rank's share."""
         equations = self._equations
         count = equations.count
         net, turnover, leak = np.zeros((3, count))
         feedback = np.zeros((count, count))
-        if (sources := equations.sources(phase)) is not None:
-            net += self._mass @ sources[:, :count]
-            turnover += self._mass @ np.abs(sources[:, :count])
-            feedback += self._through_sources(phase[: len(self._mass)], freedoms)
-        for each in equations.forcing.supplied:
-            k = each.column
-            supply = each.supply(*each.own(phase, nu))
-            assert supply is not None and freedoms is not None
-            net[k] += supply.values.sum()
-            turnover[k] += np.abs(supply.values).sum()
-            if supply.slopes is not None:
-                feedback[k, k] += supply.slopes @ freedoms[:, k]
-            if (leaks := supply.leaks) is not None:
-                leak[k] = leaks.sum() * equations.units.nu[k]
+        if tangent:
+            rates = tangent.rates[:, :count]
+            ones = np.ones(len(rates))  # far faster than a sum along that axis
+            net = ones @ rates
+            turnover = ones @ np.abs(rates)
+            slopes, by_nu = np.split(tangent.slopes, [count], axis=1)
+            if self._trades:
+                feedback = self._trades.effects(phase, np.ascontiguousarray(slopes))
+            for k in equations.equation.domain.lone:
+                assert freedoms is not None
+                feedback[:, k] = freedoms[:, k] @ slopes[:, k, :count]
+            leak = (np.maximum(-by_nu, 0.0).sum(axis=(0, 1)) * equations.units.nu)[:count]
         return _Supply(dt * net, dt * turnover, dt * leak, dt * feedback)
-
-    def _through_sources(self, mine: Floats, freedoms: Floats | None) -> Floats:
-        equations = self._equations
-        count = equations.count
-        assert equations.equation.reactions is not None
-        slopes = equations.equation.reactions.slopes(mine)
-        equations.forcing.seal(slopes)
-        effects = self._trades.effects(mine, slopes) if self._trades else np.zeros((count, count))
-        for k in equations.equation.domain.lone:
-            assert freedoms is not None
-            effects[:, k] = (self._mass * freedoms[:, k]) @ slopes[:, k, :count]
-        return effects
 
 
 @vectorised

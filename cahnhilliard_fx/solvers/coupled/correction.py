@@ -97,12 +97,9 @@ class CoupledCorrector(Corrector):
         limits = (self._margins, self._logarithmic)
         leaps = _move(size, share, dx, equations.units.nu, dy, *limits, at.phase, at.nu, has_leapt)
         rms = np.sqrt(np.divide(sums, graph.volume))
-        update = Update(
-            rms.max(), largest, self.linear.error, overflow, max(rms * at.step.emphasis)
-        )
+        update = Update(rms, largest, self.linear.error, overflow)
         if self._has_logarithms and reduce(graph.comm, maxima=[leaps])[0]:
-            to_come = settle_leaps(at, has_leapt > 0.0)
-            return update._replace(unforeseen=max(to_come * at.step.emphasis))
+            return update._replace(unforeseen=settle_leaps(at, has_leapt > 0.0))
         return update
 
     def give_up(self, step: Step) -> None:

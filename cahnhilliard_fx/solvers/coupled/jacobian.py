@@ -10,6 +10,11 @@ from cahnhilliard_fx.solvers.newton.parts import Derivatives
 from cahnhilliard_fx.solvers.penalties import SINGLE_PENALTY, RowSizes, penalise
 from cahnhilliard_fx.solvers.step import LEAST_STORAGE
 from cahnhilliard_fx.support.arrays import Floats, Singles
+from cahnhilliard_fx.support.ranks.parallel import reduce
+
+_FASTEST_IN_SINGLES = 1e4
+"""A reaction's rate times the step. What a fast reaction conserves is governed by the mass alone,
+which single precision loses beside terms that are much larger than this."""
 
 
 class Constants:
@@ -22,6 +27,7 @@ class Constants:
         self.concavity = _concavity(equations) / units.bending
         identity = np.eye(equations.count, equations.width)
         self.storage = (units.owned_masses[:, None, None] * identity).astype(np.float32)
+        """Once a reaction has been too fast for singles, this is in doubles, as all systems are."""
 
 
 def _concavity(equations: CoupledEquations) -> float:
@@ -64,7 +70,7 @@ class CoupledJacobian:
             each.column: each.supply(*each.own(at.phase, at.nu))
             for each in equations.forcing.supplied
         }
-        storage = self._storage(constants.storage)
+        storage = self._storage(constants)
         drains, smoothed = self._with_flow(exact.drains, upwinded.drains, storage)
         amounts = (at.phase[: len(storage)] * equations.is_mixed).astype(np.float32)
         given = Coefficients(amounts, storage, at.curvature, self._leak(), conductance, drains)
@@ -84,21 +90,29 @@ class CoupledJacobian:
             upwinded=smoothed,
             summable=summable,
         )
+        if storage.dtype == np.float64:
+            self.system = self.system.in_doubles()
         del self._at, self._supplies  # so that its memory can serve the next
 
-    def _storage(self, plain: Singles) -> Singles:
+    def _storage(self, constants: Constants) -> np.ndarray:
         """The masses, less the derivatives of all that a node gains by itself."""
         at = self._at
         equations = self._equations
         forcing = equations.forcing
         reactions = equations.equation.reactions
         if not (reactions or forcing.supplied or equations.transport.varies_at_nodes):
-            return plain
+            return constants.storage
         masses = equations.units.owned_masses
-        storage = plain.copy()
+        storage = constants.storage.copy()
         if reactions:
-            slopes = reactions.slopes.weighted(at.phase[: len(masses)], at.step.dt * masses)
+            weights = at.step.dt * masses
+            slopes = reactions.slopes.weighted(
+                at.phase[: len(masses)], weights, precision=np.float64
+            )
             forcing.seal(slopes)
+            if storage.dtype == np.float32 and _is_too_fast(equations, slopes):
+                constants.storage = constants.storage.astype(np.float64)
+                storage = constants.storage.copy()
             storage -= slopes
         equations.transport.add_relaxation_slopes(at.phase, at.nu, self._scale, storage)
         if equations.noise:
@@ -173,6 +187,12 @@ class CoupledJacobian:
                 whole = sizes.storage + conductances[:, k] + leak[:, k]
                 stiff.storage[nodes, k, k] = SINGLE_PENALTY * whole[nodes]
         return stiff, mild
+
+
+def _is_too_fast(equations: CoupledEquations, slopes: Floats) -> bool:
+    """Collective."""
+    limits = _FASTEST_IN_SINGLES * equations.units.owned_masses[:, None, None]
+    return bool(reduce(equations.graph.comm, maxima=[(np.abs(slopes) > limits).any()])[0])
 
 
 def _at_least(conductance: Singles, least: Singles, mixed: int) -> Singles:

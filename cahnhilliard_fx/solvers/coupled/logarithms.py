@@ -34,7 +34,7 @@ def keep_masses(at: CoupledResidual, trades: Trades, dx: Floats) -> None:
         mine = at.phase[: len(dx)]
         slopes = at.step.dt * reactions.slopes(mine)
         lack += np.einsum("i,ik,ika->a", masses, dx[:, :count], slopes)
-        matrix -= trades.effects(mine, slopes)
+        matrix -= trades.effects(mine, equations.graph.mass[: len(dx), None, None] * slopes)
     sums = np.array(reduce(equations.graph.comm, [*lack[:count], *matrix.ravel()]))
     wanted = equations.units.mass * sums[:count]
     bids, _ = bids_for(sums[count:].reshape(count, count), wanted)

@@ -80,6 +80,8 @@ def _products(a: Singles, b: Singles, c: Singles, count: int) -> tuple[float, fl
 
 @vectorised
 def _combine(share: float, values: Singles, other_share: float, others: Singles) -> None:
-    """Into the first."""
+    """Into the first, in its own precision."""
+    own = values.dtype.type(share)
+    other = values.dtype.type(other_share)
     for i in range(len(values)):
-        values[i] = np.float32(share) * values[i] + np.float32(other_share) * others[i]
+        values[i] = own * values[i] + other * others[i]

@@ -64,6 +64,7 @@ class LinearSolver:
         self.prefers_lu = False
         """For patient solves, if the mesh is small enough."""
         self._failures = 0
+        self._precision: np.dtype = np.dtype(np.float32)
         self.error = 0.0 if self.direct else 1.0
         """The last solve's relative error, as far as it is known."""
         self._lu: PETSc.KSP | None = None
@@ -72,6 +73,10 @@ class LinearSolver:
         self._system = system
         self._filled = False
         self._is_factorised = False
+        if isinstance(system, BlockSystem) and system.precision != self._precision:
+            self._precision = system.precision
+            vars(self).pop("_multigrid", None)
+            keep_coarse_levels = False
         if not (self.direct or self._own_pc):
             self._multigrid.fill(system, keep_coarse_levels)
 

@@ -51,7 +51,7 @@ class Newton:
             policy = self._patient_policy(self._corrector, equations, step, has_rescue=True)
             return self._to_tolerance(policy, guess, self.tolerance)
         inexact = InexactNewton(self._corrector, equations, step)
-        rule = SmallUpdate(step.accuracy, step, equations)
+        rule = SmallUpdate(step.accuracy, step)
         return self._iterate(equations, step, guess, rule, inexact)
 
     def rescue(self, step: Step, nu: Floats) -> Solution:
@@ -104,7 +104,7 @@ class Newton:
             nu_from_phase = policy.eliminates_nu
             del residual  # so that its memory can serve the next
 
-            balance = self._balance.restore(phase, nu, step)
+            balance = self._balance.restore(phase, nu, step, last=balance)
             if balance.holds and rule.update_is_small(update, balance):
                 equations.graph.update_ghosts(nu)
                 return self._accepted(phase, nu)

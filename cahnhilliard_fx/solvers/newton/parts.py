@@ -13,6 +13,7 @@ from cahnhilliard_fx.schemes.forcing.overflow import Overflow
 from cahnhilliard_fx.schemes.mobility.rule import Safeguards
 from cahnhilliard_fx.schemes.problem import Amounts
 from cahnhilliard_fx.solvers.linear.solver import LinearSolver
+from cahnhilliard_fx.solvers.newton.tangent import Tangent
 from cahnhilliard_fx.solvers.step import Step
 from cahnhilliard_fx.support.arrays import Floats
 
@@ -30,8 +31,6 @@ class Equations(Protocol):
     entropic: bool
     """Whether the mobility is an entropy's, which `softened` can cut off at another epsilon."""
     degenerate: bool
-    is_tame: bool
-    """Whether it is the double well with a named mobility, whose nonlinearity is known."""
     safeguards: Safeguards
 
     @property
@@ -45,6 +44,11 @@ class Balance(NamedTuple):
     """Whether the iterate has the step's mass."""
     change: float
     """The most that any s has moved in the step."""
+    unsolved: Floats
+    """For each field, the error that the balance has brought to light: how far restoring the mass
+    has moved it, and what the last iterate's tangent has missed of the supply."""
+    tangent: Tangent | None
+    """This iterate's, if anything is supplied."""
 
 
 class Balancing(Protocol):
@@ -53,8 +57,10 @@ class Balancing(Protocol):
     supplied: Amounts
     """What the last iterate has had from outside."""
 
-    def restore(self, phase: Floats, nu: Floats, step: Step) -> Balance:
-        """Also updates the ghosts."""
+    def restore(
+        self, phase: Floats, nu: Floats, step: Step, last: Balance | None = None
+    ) -> Balance:
+        """Also updates the ghosts. `last` is the balance of the same solve's last iterate."""
 
     def settle(self) -> None:
         """The last iterate was accepted."""
@@ -112,15 +118,14 @@ class Residual(Protocol):
 class Update(NamedTuple):
     """What Newton asked for, in s, before any of it was held back."""
 
-    rms: float
+    rms: Floats
+    """The root mean square in each field."""
     largest: float
     linear_error: float
     """That of the linear solve, relative, as far as it is known."""
     overflow: Overflow | None
-    emphasised: float = 0.0
-    """The greatest root mean square of any field, times the step's emphasis on it."""
-    unforeseen: float = 0.0
-    """Likewise, of what a logarithm's bend may yet add to it."""
+    unforeseen: Floats | float = 0.0
+    """That of what a logarithm's bend may yet add to it."""
 
 
 class Corrector(ABC):

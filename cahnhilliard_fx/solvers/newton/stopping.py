@@ -5,7 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from cahnhilliard_fx.solvers.newton.parts import Allowance, Balance, Equations, Residual, Update
+from cahnhilliard_fx.solvers.contraction import Contraction, still_to_come
+from cahnhilliard_fx.solvers.newton.parts import Allowance, Balance, Residual, Update
 from cahnhilliard_fx.solvers.step import Step
 
 _AT_REST = 1e-11
@@ -20,13 +21,6 @@ _LEAST_DRIVEN_ROW = 1e-13
 """No smaller row is asked for. With a drive, a steady state's terms cancel only this far."""
 _SHARE_OF_CHANGE = 0.1
 """The most error that a step may have, whatever accuracy it needs."""
-_NONLINEARITY = 5.0
-"""An update leaves at most about this times its own square, through the double well's terms."""
-_MARGIN = 2.0
-"""On the estimate of what an update leaves."""
-_WIDE_MARGIN = 10.0
-"""For a model whose nonlinearity is not known. And with a drive, where no energy law checks the
-step, so that an update that was solved for only roughly must stand for its own error."""
 
 
 class StoppingRule(Protocol):
@@ -67,17 +61,15 @@ class SmallResidual:
 class SmallUpdate:
     """The error that the last update leaves is within `accuracy`, in the root mean square.
 
-    A long step's residual is far larger than its error, and would ask for needless digits.
+    A long step's residual is far larger than its error, and would ask for needless digits. So the
+    error is estimated from how fast the updates are seen to shrink. One instance serves one solve.
     """
 
-    def __init__(self, accuracy: float, step: Step, equations: Equations) -> None:
+    def __init__(self, accuracy: float, step: Step) -> None:
         self._accuracy = accuracy
         self._step = step
-        # A wall's rate may be exponential in nu, which then moves far while s hardly does.
-        self._least_contraction = 1.0 if equations.forcing.reacts else 0.0
-        margin = _WIDE_MARGIN if equations.forcing.driven else _MARGIN
-        self._per_linear_error = margin * step.understatement
-        self._per_size = _NONLINEARITY * (margin if equations.is_tame else _WIDE_MARGIN)
+        self._contraction = step.contraction or Contraction()
+        self._updates: list[Update] = []
 
     def allowance(self, balance: Balance) -> Allowance:
         return Allowance(absolute=1.0, relative=1.0, nearest=1.0)
@@ -86,13 +78,36 @@ class SmallUpdate:
         return False
 
     def update_is_small(self, update: Update, balance: Balance) -> bool:
-        left = self._per_linear_error * update.linear_error + self._per_size * update.largest
-        contraction = max(min(1.0, left), self._least_contraction)
-        is_accurate = contraction * update.emphasised + update.unforeseen <= self._accuracy
-        error = contraction * update.rms
-        if update.overflow or not is_accurate or error > self._accuracy:
+        step = self._step
+        to_come = self._share_to_come(update)
+        errors = to_come * update.rms + update.unforeseen + balance.unsolved
+        if update.overflow or not (errors * step.emphasis).max() <= self._accuracy:
             return False
-        return _is_within(error, _SHARE_OF_CHANGE * balance.change + _AT_REST, self._step)
+        return _is_within(errors.max(), _SHARE_OF_CHANGE * balance.change + _AT_REST, step)
+
+    def _share_to_come(self, update: Update) -> float:
+        """Return the error that this update leaves, as a multiple of its own size."""
+        rate = self._rate(update)
+        # The updates of a soft mode hide among the others, and only the linear solve sees them.
+        linear = min(self._step.understatement * update.linear_error, 1.0)
+        share = max(still_to_come(rate), linear)
+        # Updates that are round-off do not shrink, and show no rate.
+        is_round_off = share > linear and _is_within(update.largest, _AT_REST, self._step)
+        return linear if is_round_off else share
+
+    def _rate(self, update: Update) -> float:
+        """Return the rate of contraction. For a first update, earlier solves must vouch for it."""
+        earlier = self._updates
+        if earlier:
+            now, last = ((each.rms * self._step.emphasis).max() for each in (update, earlier[-1]))
+            rate = now / last if last else 1.0
+            if len(earlier) == 1:
+                self._contraction.observe(rate, earlier[0].largest)
+        else:
+            rate = self._contraction.expected(update.largest)
+            self._contraction.age()
+        earlier.append(update)
+        return rate
 
 
 def _is_within(change: float, limit: float, step: Step) -> bool:

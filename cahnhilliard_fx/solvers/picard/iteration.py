@@ -54,7 +54,7 @@ class Picard:
         self._linearise = False
         self._barriers = Barriers(forms) if any(forms.exact) else None
         self._balance = MassBalance(
-            forms.graph, forms.equation.ends, self._forcing, problem.equations.response
+            forms.graph, forms.equation.spared_ends(), self._forcing, problem.equations.response
         )
         self._nu = fem.Function(forms.mu_space)
         self._change = fem.Function(forms.space)

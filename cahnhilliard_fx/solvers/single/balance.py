@@ -3,10 +3,14 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.physics.phase import Ends, difference, freedom, shift
 from cahnhilliard_fx.schemes.forcing.forcing import Forcing
+from cahnhilliard_fx.schemes.forcing.terms.term import Rates
 from cahnhilliard_fx.solvers.newton.parts import Balance
+from cahnhilliard_fx.solvers.newton.tangent import Tangent, missed_squares
 from cahnhilliard_fx.solvers.step import Step, storage
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.elementary import running_max
@@ -42,7 +46,7 @@ class MassBalance:
 
     The iterate is put back before its residual is measured, so the mass owes nothing to the
     tolerance, and the answer is never altered after its test. Nodes move in proportion to their
-    distance from the `ends` that confine s, which spares the pure phases.
+    distance from the `ends`, which spares the pure phases.
     """
 
     def __init__(self, graph: Graph, ends: Ends, forcing: Forcing, response: Floats) -> None:
@@ -61,65 +65,78 @@ class MassBalance:
         self.supplied = 0.0
         """What the last iterate has had from outside."""
 
-    def restore(self, phase: Floats, nu: Floats, step: Step) -> Balance:
-        """Also updates the ghosts."""
+    def restore(
+        self, phase: Floats, nu: Floats, step: Step, last: Balance | None = None
+    ) -> Balance:
+        graph = self._graph
         held = self._forcing.held
         held.impose(phase)
-        totals, change = self._totals(phase, nu, step)
+        supply = self._forcing.supply(phase, nu)
+        tangent = None
+        missed = 0.0
+        if supply and step.accuracy:
+            tangent = _tangent(supply, phase[: graph.owned, 0], nu[: graph.owned])
+            (missed,) = missed_squares(last.tangent if last else None, tangent, self._mass)
+        totals, missed, change = self._totals(phase, supply, missed, step)
         if held.has_reservoir:  # it gives whatever the rest takes, so there is no plane
             self.supplied = totals.gained
             self._excess = self._carried
-            holds = True
+            holds, shed = True, 0.0
         else:
-            holds = self._project(phase, totals, may_leave_some=step.split)
+            holds, shed = self._project(totals, may_leave_some=step.split)
+        if shed:
+            _remove(phase.ravel(), shed, self._ends)
             held.impose(phase)
-        self._graph.update_ghosts(phase)
-        return Balance(holds, change)
+        graph.update_ghosts(phase)
+        moved = abs(shed) * totals.capacity / graph.volume
+        unsolved = moved + step.dt * math.sqrt(missed / graph.volume)
+        return Balance(holds, change, np.array([unsolved]), tangent)
 
     def settle(self) -> None:
         """The last iterate was accepted."""
         self._carried = self._excess
 
-    def _project(self, phase: Floats, totals: _Totals, may_leave_some: bool) -> bool:
-        """A stage of a second-order step gets extrapolated, so it may leave no excess at all."""
+    def _project(self, totals: _Totals, may_leave_some: bool) -> tuple[bool, float]:
+        """Return whether the mass can be restored, and the share of its freedom that each node must
+        shed. A stage of a second-order step gets extrapolated, so it may leave no excess at all."""
         cancels = abs(totals.supplied) <= CANCELLED * totals.turnover
         self.supplied = 0.0 if cancels else totals.supplied
         self._excess = excess = totals.gained - self.supplied + self._carried
         capacity = totals.capacity + totals.feedback
         if abs(excess) <= _NEGLIGIBLE * totals.capacity * may_leave_some:
-            return True
+            return True, 0.0
+        shed = 0.0
         if abs(excess) < MOST_SHED * capacity:
-            _remove(phase.ravel(), excess / capacity, self._ends)
-            self.supplied += totals.feedback * excess / capacity
+            shed = excess / capacity
+            self.supplied += totals.feedback * shed
             if totals.feedback > totals.capacity:  # those two terms may dwarf their sum
-                self.supplied = totals.gained + self._carried - totals.capacity * excess / capacity
+                self.supplied = totals.gained + self._carried - totals.capacity * shed
         elif abs(excess) <= _NEGLIGIBLE * totals.turnover + self._rounding:
             self.supplied += excess  # it is the rates' round-off
         else:
-            _remove(phase.ravel(), math.copysign(MOST_SHED, excess), self._ends)
-            return False
+            return False, math.copysign(MOST_SHED, excess)
         self._excess = 0.0
-        return True
+        return True, shed
 
-    def _totals(self, phase: Floats, nu: Floats, step: Step) -> tuple[_Totals, float]:
-        """And the largest change in s."""
+    def _totals(
+        self, phase: Floats, supply: Rates | None, missed: float, step: Step
+    ) -> tuple[_Totals, float, float]:
+        """Also returns `missed`, summed over the ranks, and the largest change in s."""
         pairs = phase.ravel()
         held = self._forcing.held
-        gained, capacity, change = _excess(pairs, step.base.ravel(), self._mass, self._ends)
+        *mine, change = _excess(pairs, step.base.ravel(), self._mass, self._ends)
         fixed = _capacity(phase, held.phase.owned, self._mass, self._ends) if held else 0.0
-        outside = self._from_outside(phase, nu, step.dt)
-        sums = reduce(self._graph.comm, [gained, capacity, fixed, *outside], [change])
-        gained, capacity, fixed, *rest, change = sums
+        outside = self._from_outside(phase, supply, step.dt) if supply else ()
+        sums = reduce(self._graph.comm, [*mine, fixed, missed, *outside], [change])
+        gained, capacity, fixed, missed, *rest, change = sums
         capacity = max(capacity - fixed, 0.0)
         supplied, turnover, feedback, leak = rest or (0.0,) * 4
         # Through nu, a fast wall takes up the excess itself, as a reservoir would.
         feedback += leak * capacity / self._graph.volume
-        return _Totals(gained, capacity, supplied, turnover, feedback), change
+        return _Totals(gained, capacity, supplied, turnover, feedback), missed, change
 
-    def _from_outside(self, phase: Floats, nu: Floats, dt: float) -> tuple[float, ...]:
+    def _from_outside(self, phase: Floats, supply: Rates, dt: float) -> tuple[float, ...]:
         """This rank's share of the last three totals, and of what leaks as s rises by 1."""
-        if (supply := self._forcing.supply(phase, nu)) is None:
-            return ()
         feedback = 0.0
         if supply.slopes is not None:
             uptake = storage(self._mass, supply.slopes, dt) - self._mass
@@ -128,6 +145,15 @@ class MassBalance:
         net, gross = _sums(supply.values)
         leak = 0.0 if (leaks := supply.leaks) is None else float(leaks @ self._response)
         return dt * net, dt * gross, feedback, dt * leak
+
+
+def _tangent(supply: Rates, s: Floats, nu: Floats) -> Tangent:
+    pairs = [pair for pair in ((s, supply.slopes), (nu, supply.by_nu)) if pair[1] is not None]
+    variables, slopes = np.empty((2, len(s), len(pairs)))
+    for j, (variable, slope) in enumerate(pairs):
+        variables[:, j] = variable
+        slopes[:, j] = slope
+    return Tangent(supply.values[:, None], variables, slopes[:, :, None])
 
 
 @reduction

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from cahnhilliard_fx.physics.phase import freedoms
 from cahnhilliard_fx.schemes.edge_equations import EdgeEquations
 from cahnhilliard_fx.schemes.forcing.overflow import Overflow
@@ -36,7 +38,7 @@ class SingleCorrector(Corrector):
         super().__init__(problem.graph)
         self._graph = problem.graph
         self._held = problem.forcing.held
-        self._ends = problem.equation.ends
+        self._ends = problem.equation.spared_ends()
         low, high = problem.equation.density.singular
         exact_low, exact_high = problem.forms.exact
         self._singular = (bool(low and exact_low), bool(high and exact_high))
@@ -94,7 +96,7 @@ class SingleCorrector(Corrector):
         flows = self.jacobian.flows_at if self._entropic else None
         leaps = self._leaps(at, ds)
         self._barriers.move(at.phase, ds, flows, at.equations.epsilon)
-        update = Update(math.sqrt(squares / graph.volume), largest, self.linear.error, overflow)
+        update = Update(np.sqrt([squares / graph.volume]), largest, self.linear.error, overflow)
         return update._replace(unforeseen=settle(at, leaps)) if leaps else update
 
     def _leaps(self, at: Residual, ds: Floats) -> Leaps | None:

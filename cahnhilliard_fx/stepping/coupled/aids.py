@@ -13,6 +13,7 @@ from cahnhilliard_fx.stepping.coupled.means import MeanWatch
 from cahnhilliard_fx.stepping.coupled.survey import drives_of
 from cahnhilliard_fx.stepping.drives.drive import Drive
 from cahnhilliard_fx.stepping.round_off import RESOLUTION
+from cahnhilliard_fx.stepping.runaway import time_to_reverse
 from cahnhilliard_fx.stepping.stability import Stability
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.vectors import padded
@@ -53,7 +54,10 @@ class CoupledAids(Aids):
         return Growth(ordering.rate, spinodal=self._is_balanced(phase))
 
     def longest_step(self, before: Moment, after: Moment, tolerance: float) -> float:
-        return self._means.longest_step(before, after, tolerance)
+        longest = self._means.longest_step(before, after, tolerance)
+        if reactions := self._equation.reactions:
+            return min(longest, time_to_reverse(self._graph, reactions.growth, before, after))
+        return longest
 
     def multiplies_traces(self, phase: Floats) -> bool:
         equation = self._equation

@@ -5,15 +5,18 @@ import numpy as np
 from cahnhilliard_fx.schemes.coupled.equations import CoupledEquations
 from cahnhilliard_fx.schemes.coupled.transport import VaryingDiffusion
 from cahnhilliard_fx.solvers.step import Solution
+from cahnhilliard_fx.stepping.aids import MOST_PASSES
 from cahnhilliard_fx.stepping.coupled.pairs import PairLimiter
+from cahnhilliard_fx.stepping.coupled.sources import LimitedSources
 from cahnhilliard_fx.stepping.single.limiter import Limiter
-from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.arrays import Floats, Indices
+from cahnhilliard_fx.support.ranks.parallel import reduce
 
 
 class CoupledLimiter:
     def __init__(self, equations: CoupledEquations) -> None:
         equation = equations.equation
-        self._count = equations.count
+        self._equations = equations
         self._pairs = PairLimiter(equations) if equation.degenerate else None
         self._diffusing = {
             each.column: _LoneLimiter(equations, each)
@@ -23,13 +26,23 @@ class CoupledLimiter:
         self._relaxing = [field for field in equation.lone if not field.conserved]
 
     def limit(self, stage: Solution, change: Floats, duration: float, enough: float) -> Floats:
-        withheld = np.zeros(self._count)
-        if self._pairs:
-            withheld += self._pairs.limit(stage, change, duration, enough)
-        for k, limiter in self._diffusing.items():
-            own = change[:, k].copy()
-            withheld[k] = limiter.limit(stage, own, duration, enough)
-            change[:, k] = own
+        equations = self._equations
+        graph = equations.graph
+        sources = LimitedSources(equations, stage.phase, duration, change)
+        withheld = np.zeros(equations.count)
+        for _ in range(MOST_PASSES):  # a source that one field turns down may leave another short
+            earlier = sources.cuts
+            if self._pairs:
+                self._pairs.limit(stage, change, duration, enough, sources)
+            for k, limiter in self._diffusing.items():
+                own = change[:, k].copy()
+                limiter.sources = sources
+                withheld[k] += limiter.limit(stage, own, duration, enough)
+                change[:, k] = own
+            if not reduce(graph.comm, maxima=[sources.cuts > earlier])[0]:
+                break
+            graph.update_ghosts(change)
+        withheld += reduce(graph.comm, sources.withheld[: equations.count].tolist())
         for field in self._relaxing:  # with no mass to keep, each node just stops short
             s = stage.phase[:, field.column]
             low, high = np.where(field.immobile, (0.0, 1.0), (-np.inf, np.inf))
@@ -38,10 +51,11 @@ class CoupledLimiter:
 
 
 class _LoneLimiter(Limiter):
+    sources: LimitedSources
+
     def __init__(self, equations: CoupledEquations, diffusion: VaryingDiffusion) -> None:
         forcing = diffusion.forcing
         super().__init__(equations.graph, forcing, forcing.field.immobile, slack=0.0)
-        self._equations = equations
         self._diffusion = diffusion
 
     def _phase(self, stage: Solution) -> Floats:
@@ -53,8 +67,9 @@ class _LoneLimiter(Limiter):
     def _diffusive_fluxes(self, stage: Solution) -> Floats:
         return self._diffusion.fluxes(stage.phase, stage.nu)
 
-    def _supply(self, stage: Solution) -> Floats:
-        supply = super()._supply(stage)
-        if (sources := self._equations.sources(stage.phase)) is not None:
-            return supply + self._graph.mass[: len(sources)] * sources[:, self._diffusion.column]
-        return supply
+    def _supply(self, stage: Solution, duration: float) -> Floats:
+        changes = self.sources.changes[:, self._diffusion.column]
+        return super()._supply(stage, duration) + self._graph.mass[: len(changes)] * changes
+
+    def _on_cutting_supply(self, nodes: Indices, shares: Floats) -> None:
+        self.sources.turn_down(nodes, shares, done=self._diffusion.column)

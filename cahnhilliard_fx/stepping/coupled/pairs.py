@@ -14,6 +14,7 @@ from cahnhilliard_fx.schemes.coupled.exchange import pair_drops
 from cahnhilliard_fx.schemes.coupled.trades import MOST_TRADED, Trades, bids_for
 from cahnhilliard_fx.solvers.step import Solution
 from cahnhilliard_fx.stepping.aids import MOST_PASSES
+from cahnhilliard_fx.stepping.coupled.sources import LimitedSources
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.access import narrowed, widened
 from cahnhilliard_fx.support.compiling.elementary import larger
@@ -38,23 +39,27 @@ class PairLimiter:
         self._graph = equations.graph
         self._trades = Trades(equations)
 
-    def limit(self, stage: Solution, change: Floats, duration: float, enough: float) -> Floats:
-        equations = self._equations
+    def limit(
+        self,
+        stage: Solution,
+        change: Floats,
+        duration: float,
+        enough: float,
+        sources: LimitedSources,
+    ) -> None:
         graph = self._graph
-        withheld = np.zeros(equations.width)
         conductance = None
         for _ in range(MOST_PASSES):
             over, is_over, rms = self._overshoots(stage.phase, change)
             if rms <= enough:
                 break
             if conductance is None:
-                conductance, supply = self._transfers(stage, duration)
-            withheld += self._cut(stage, over, is_over, conductance, supply, change)
+                conductance = self._conductance(stage, duration)
+            self._cut(stage, over, is_over, conductance, sources, change)
         if 0.0 < rms <= enough:
             self._settle(stage.phase, change)
         if rms or conductance is not None:
             graph.update_ghosts(change)
-        return np.array(reduce(graph.comm, withheld[: equations.count].tolist()))
 
     def _overshoots(self, phase: Floats, change: Floats) -> tuple[Floats, np.ndarray, float]:
         """How far each fraction would pass 0, where any would, and the root mean square."""
@@ -68,15 +73,12 @@ class PairLimiter:
         )
         return over, is_over, math.sqrt(reduce(graph.comm, [squares])[0] / graph.volume)
 
-    def _transfers(self, stage: Solution, duration: float) -> tuple[Singles, Floats | None]:
-        """The blocks that turn a drop in nu into masses, in the units of the linear system, and the
-        changes that the reactions make."""
+    def _conductance(self, stage: Solution, duration: float) -> Singles:
+        """The blocks that turn a drop in nu into masses, in the units of the linear system."""
         equations = self._equations
         blocks = equations.blocks()
         equations.outflow(stage.phase, stage.nu, duration / equations.units.mass, blocks)
-        reactions = equations.equation.reactions
-        supply = duration * equations.is_mixed * reactions.rates(stage.phase) if reactions else None
-        return blocks.conductance, supply
+        return blocks.conductance
 
     def _cut(
         self,
@@ -84,10 +86,10 @@ class PairLimiter:
         over: Floats,
         is_over: np.ndarray,
         conductance: Singles,
-        supply: Floats | None,
+        sources: LimitedSources,
         change: Floats,
-    ) -> Floats:
-        """One pass. Returns the supply that this rank withholds."""
+    ) -> None:
+        """One pass."""
         equations = self._equations
         graph = self._graph
         masses = equations.units.masses
@@ -104,20 +106,15 @@ class PairLimiter:
         outflow = np.zeros_like(over)
         _add_outflows(*given, is_over, outflow)
         nodes = np.flatnonzero(is_over)
-        losses = outflow[nodes] + (0.0 if supply is None else np.maximum(-supply[nodes], 0.0))
+        used_up = np.maximum(-sources.changes[nodes], 0.0)
+        losses = outflow[nodes] + used_up
         cuts = np.zeros_like(over)
         cuts[nodes] = over[nodes] / np.maximum(np.maximum(losses, over[nodes]), 1e-300)
         if graph.halo.shared:
             graph.update_ghosts(cuts)
             is_over[graph.owned :] = cuts[graph.owned :].any(axis=1)
         _hold_back(*given, is_over, cuts, change)
-        if supply is None:
-            return np.zeros(equations.width)
-        # A node's reactions are turned down together, so that they still sum to 0.
-        held = supply[nodes] * (cuts[nodes] * (supply[nodes] < 0.0)).max(axis=1, keepdims=True)
-        supply[nodes] -= held
-        change[nodes] -= held
-        return graph.mass[nodes] @ held
+        sources.turn_down(nodes, (cuts[nodes] * (used_up > 0.0)).max(axis=1))
 
     def _settle(self, phase: Floats, change: Floats) -> None:
         """What is left is the stage's own error, which no flux carries. A start outside the bounds

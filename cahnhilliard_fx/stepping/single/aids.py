@@ -6,10 +6,12 @@ import numpy as np
 
 from cahnhilliard_fx.meshes.sums import integral
 from cahnhilliard_fx.physics.phase import differences, freedoms
+from cahnhilliard_fx.physics.source import Source
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.schemes.single import SingleField
 from cahnhilliard_fx.stepping.aids import RADIANS, STILL, UNIFORM, Aids, Growth, Relaxation
 from cahnhilliard_fx.stepping.drives.drive import Drive
+from cahnhilliard_fx.stepping.runaway import time_to_reverse
 from cahnhilliard_fx.stepping.single.limiter import SingleLimiter
 from cahnhilliard_fx.stepping.single.survey import drives_of
 from cahnhilliard_fx.stepping.single.walls import WallPredictor
@@ -48,10 +50,17 @@ class SingleAids(Aids):
         return self._stability.fastest(Dispersion(reaction, second, conductivity * equation.kappa))
 
     def longest_step(self, before: Moment, after: Moment, tolerance: float) -> float:
+        if (source := self._equation.source) is None:
+            return math.inf
+        reversal = time_to_reverse(self._graph, lambda at: source.rates(at)[1], before, after)
+        return min(reversal, self._for_the_mean(source, before, after, tolerance))
+
+    def _for_the_mean(
+        self, source: Source, before: Moment, after: Moment, tolerance: float
+    ) -> float:
         """The error misses the growth of a small departure from a source's unstable state."""
-        source = self._equation.source
         graph = self._graph
-        if source is None or after.measures.deviation >= UNIFORM:
+        if after.measures.deviation >= UNIFORM:
             return math.inf
         if abs(after.supplied - before.supplied) <= STILL * graph.volume:
             return math.inf

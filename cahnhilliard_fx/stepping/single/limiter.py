@@ -82,9 +82,12 @@ class Limiter(ABC):
     @abstractmethod
     def _diffusive_fluxes(self, stage: Solution) -> Floats: ...
 
-    def _supply(self, stage: Solution) -> Floats:
+    def _supply(self, stage: Solution, duration: float) -> Floats:
         rates = self._forcing.supply(self._phase(stage), self._nu(stage))
-        return rates.values if rates else np.zeros(self._graph.owned)
+        return duration * rates.values if rates else np.zeros(self._graph.owned)
+
+    def _on_cutting_supply(self, nodes: Indices, shares: Floats) -> None:  # noqa: B027
+        """These shares of the nodes' supply are about to be withheld."""
 
     def _overshoots(self, phase: Floats, change: Floats, mass: Floats) -> _Overshoots:
         graph = self._graph
@@ -99,10 +102,10 @@ class Limiter(ABC):
         flux = self._diffusive_fluxes(stage)
         if self._forcing.terms:
             flux += self._forcing.fluxes(self._phase(stage))
-        supply = self._supply(stage) if self._forcing.is_supplied else np.zeros(0)
+        supply = self._supply(stage, duration) if self._forcing.is_supplied else np.zeros(0)
         inverse_mass = 1.0 / self._graph.mass
         inverse_mass[self._forcing.openings()] = 0.0
-        return _Transfers(duration * flux, duration * supply, inverse_mass)
+        return _Transfers(duration * flux, supply, inverse_mass)
 
     def _cut(self, over: _Overshoots, transfers: _Transfers, change: Floats) -> float:
         """One pass. Returns the supply that this rank withholds."""
@@ -112,6 +115,8 @@ class Limiter(ABC):
         ends = ends_at(graph.packed, over.nodes, graph.size)
         _find_cuts(graph.edges, ends, flux, supply, over.nodes, over.masses, cuts)
         nodes = over.nodes
+        if len(supply):
+            self._on_cutting_supply(nodes, cuts[nodes, (supply[nodes] > 0.0).astype(int)])
         if graph.halo.shared:
             graph.update_ghosts(cuts)
             nodes = np.append(nodes, graph.owned + np.flatnonzero(cuts[graph.owned :].any(axis=1)))

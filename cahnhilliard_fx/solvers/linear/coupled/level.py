@@ -43,6 +43,7 @@ class BlockLevel(GraphLevel):
         self, skeleton: Skeleton, x: Floats, periods: Floats, dim: int, kappa: Singles, mixed: int
     ) -> None:
         self._kappa = kappa
+        self._precision = kappa.dtype
         self._mixed = mixed
         self._size = size_of(len(kappa))
         super().__init__(skeleton, x, periods, dim)
@@ -89,13 +90,17 @@ class BlockLevel(GraphLevel):
             middles=ordering.starts[:-1] + earlier.astype(np.uint32),
             columns=ordering.columns[entries],
             sources=sources,
-            weights=stiffness[sources >> 1].astype(np.float32),
-            inverse_masses=(1.0 / mass[ordering.nodes]).astype(np.float32),
+            weights=stiffness[sources >> 1].astype(self._precision),
+            inverse_masses=(1.0 / mass[ordering.nodes]).astype(self._precision),
             kappa=self._kappa,
-            conductances=np.empty((halo.owned, *self._kappa.shape[not self._mixed :]), np.float32),
-            factors=np.empty((halo.owned, FACTORS, *self._kappa.shape), np.float32),
+            conductances=np.empty(
+                (halo.owned, *self._kappa.shape[not self._mixed :]), self._precision
+            ),
+            factors=np.empty((halo.owned, FACTORS, *self._kappa.shape), self._precision),
         )
-        self._rhs, self._iterate = np.zeros((2, 2, halo.size, self._kappa.shape[1]), np.float32)
+        self._rhs, self._iterate = np.zeros(
+            (2, 2, halo.size, self._kappa.shape[1]), self._precision
+        )
         self._vectors = Vectors(*self._rhs, *self._iterate)
 
     def _of_its_kind(
@@ -106,7 +111,7 @@ class BlockLevel(GraphLevel):
     def _fill(self, given: Coefficients, concavity: float, kept: float) -> None:
         rows = self._rows
         self._given = given
-        work = np.empty((2, *self._kappa.shape), np.float32)
+        work = np.empty((2, *self._kappa.shape), self._precision)
         self.stiffest = smoother.factorise(rows, given, concavity, kept, work)
         sweep = partial(bound, smoother.sweep, rows, given, self._vectors)
         self._start = sweep(rows.middles, (0, len(rows.runs) - 1))
@@ -124,15 +129,15 @@ class BlockLevel(GraphLevel):
         """Too coarse to resolve an interface, a level would only be misled by a concave F."""
         size = self._size
         fine = self._given
-        amounts = np.zeros((nodes.halo.size, self._kappa.shape[1]), np.float32)
+        amounts = np.zeros((nodes.halo.size, self._kappa.shape[1]), self._precision)
         if self._mixed:
             amounts[: nodes.halo.owned] = self._summed(nodes, fine.amounts)
             nodes.spread(amounts)
         leak = self._summed(nodes, fine.leak) if fine.leak.shape[1] else fine.leak
-        nodal = np.zeros((2, nodes.halo.size, *self._kappa.shape), np.float32)
+        nodal = np.zeros((2, nodes.halo.size, *self._kappa.shape), self._precision)
         _add_up_nodes(size, nodes.aggregates, fine, amounts, *nodal)
-        conductance = np.zeros((edges.tally.size, *fine.conductance.shape[1:]), np.float32)
-        drains = np.zeros((edges.tally.size, *fine.drains.values.shape[1:]), np.float32)
+        conductance = np.zeros((edges.tally.size, *fine.conductance.shape[1:]), self._precision)
+        drains = np.zeros((edges.tally.size, *fine.drains.values.shape[1:]), self._precision)
         summed = Drains(drains, np.zeros(edges.tally.size, bool))
         _add_up_edges(size, *edges[:3], fine, conductance, summed)
         if self.comm.size > 1:
@@ -140,7 +145,7 @@ class BlockLevel(GraphLevel):
             if drains.shape[1]:
                 drains = self._over_ranks(edges.tally.total, drains)
             else:
-                drains = np.empty((len(conductance), *drains.shape[1:]), np.float32)
+                drains = np.empty((len(conductance), *drains.shape[1:]), self._precision)
             summed = Drains(drains, drains.any(axis=(1, 2, 3)))
         storage, curvature = (self._over_ranks(nodes.total, sums) for sums in nodal)
         given = Coefficients(
@@ -149,7 +154,7 @@ class BlockLevel(GraphLevel):
         coarse._fill(given, np.inf, kept=0.0)
 
     def _summed(self, nodes: NodeTransfer, values: Singles) -> Singles:
-        sums = np.zeros((nodes.halo.size, values.shape[1]), np.float32)
+        sums = np.zeros((nodes.halo.size, values.shape[1]), self._precision)
         _add_up_vectors(self._size, nodes.aggregates, values, sums)
         return self._over_ranks(nodes.total, sums)[: nodes.halo.owned]
 
@@ -158,7 +163,7 @@ class BlockLevel(GraphLevel):
         if self.comm.size == 1:
             return sums
         rows = sums.reshape(len(sums), int(np.prod(sums.shape[1:]))).astype(np.float64)
-        return complete(rows).astype(np.float32).reshape(-1, *sums.shape[1:])
+        return complete(rows).astype(self._precision).reshape(-1, *sums.shape[1:])
 
     def _share(self, fields: Singles) -> None:
         if self._halo.shared:

@@ -11,7 +11,7 @@ itself. Every smaller fraction keeps its own row, and with it its own digits.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -35,8 +35,16 @@ class Coefficients(NamedTuple):
     """As blocks."""
     drains: Drains
 
+    def in_doubles(self) -> "Coefficients":
+        *arrays, drains = self
+        doubles: list[np.ndarray] = [each.astype(np.float64) for each in arrays]
+        amounts, storage, curvature, leak, conductance = doubles
+        return Coefficients(amounts, storage, curvature, leak, conductance, _in_doubles(drains))
+
 
 class BlockSystem(NamedTuple):
+    """It is in single precision, unless it has been put `in_doubles`."""
+
     size: Size
     mixed: int
     """So many of the fields, the first ones, are fractions."""
@@ -53,6 +61,19 @@ class BlockSystem(NamedTuple):
     """The drains as a smoother can take them."""
     summable: Coefficients
     """The nodal ones as a coarser level should add them up, with no wall's penalty."""
+
+    def in_doubles(self) -> Self:
+        exact = self.exact.in_doubles()
+        return self._replace(
+            kappa=self.kappa.astype(np.float64),
+            exact=exact,
+            upwinded=_in_doubles(self.upwinded),
+            summable=exact if self.summable is self.exact else self.summable.in_doubles(),
+        )
+
+    @property
+    def precision(self) -> np.dtype:
+        return self.kappa.dtype
 
     @property
     def conductance(self) -> Singles:
@@ -76,7 +97,7 @@ class BlockSystem(NamedTuple):
 
     def times_fields(self, halo: Halo, fields: Floats) -> tuple[Floats, Floats]:
         """The same for the owned x and y. Collective."""
-        given = np.array([halo.extend(part) for part in fields], np.float32)
+        given = np.array([halo.extend(part) for part in fields], self.precision)
         product = np.empty_like(given)
         self.times(given, product)
         first, second = product[:, : halo.owned].astype(np.float64)
@@ -142,6 +163,12 @@ class BlockSystem(NamedTuple):
 
     def _plentiful(self) -> Indices:
         return self.exact.amounts.argmax(axis=1)
+
+
+def _in_doubles(drains: Drains) -> Drains:
+    values: np.ndarray = np.zeros(drains.values.shape)
+    values[drains.matter] = drains.values[drains.matter]
+    return drains._replace(values=values)
 
 
 @vectorised

@@ -1,0 +1,78 @@
+"""Stiff sources and wall rates at the default settings, against Radau and exact answers."""
+
+import numpy as np
+import pytest
+from driving import positions
+from stiff_cases import StiffCase
+
+import cahnhilliard_fx as ch
+
+QUICK = [0, 1, 7, 10, 13, 20, 25, 33, 36, 49, 51, 60, 185]
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [*QUICK, *(pytest.param(n, marks=pytest.mark.slow) for n in range(200) if n not in QUICK)],
+)
+def test_a_stiff_case_agrees_with_radau(seed):
+    case = StiffCase(seed)
+    print(case)
+    simulation = case.simulation()
+    assert case.error(case.computed(simulation), case.exact()) < 2
+    assert simulation.state.step < 600
+
+
+def test_a_saturating_sink_never_adds_mass():
+    model = ch.Model(
+        potential="phi^2/2", mobility="constant", kappa=1e-6, source="-0.4*(x > 9)*phi/(3e-5 + phi)"
+    )
+    start = "0.2*(1 - tanh(x - 6))"
+    simulation = ch.Simulation(ch.grid(40, 16.0), model, initial=start, tolerance=1e-2)
+    masses = [simulation.state.mass, *(state.mass for state in simulation.steps(20.0))]
+    assert np.diff(masses).max() < 1e-6
+    assert len(masses) < 60
+
+
+@pytest.mark.parametrize("cells", [(20,), (20, 6)])
+@pytest.mark.parametrize("timing", [{"tolerance": 1e-3}, {"dt": 0.05}], ids=["adaptive", "fixed"])
+@pytest.mark.parametrize("k", [1e6, 1e12])
+def test_a_fast_exchange_with_a_trap_slows_diffusion_by_its_share(k, timing, cells):
+    """Three quarters are trapped in n at any time, so a wave decays at a quarter of its rate."""
+    model = ch.Model(
+        potential="phi^2/2 + n^2/2", mobility="constant", kappa=1e-9, source=f"{k}*(n - 3*phi)"
+    )
+    trap = ch.Field(kappa=0.0, mobility=0.0, source=f"{k}*(3*phi - n)")
+    initial = {"phi": "0.4 + 0.2*cos(pi*x/5)", "n": 0.0}
+    mesh = ch.grid(cells, [n / 4 for n in cells], cell="quadrilateral" if cells[1:] else None)
+    simulation = ch.Simulation(mesh, model, fields={"n": trap}, initial=initial, **timing)
+    state = simulation.run(8.0, progress=False)
+    rate = (8 * np.sin(np.pi / 40)) ** 2 / 4
+    wave = 0.05 * np.exp(-8 * rate) * np.cos(np.pi * positions(simulation)[0] / 5)
+    np.testing.assert_allclose(simulation.phi.x.array, 0.1 + wave, rtol=0, atol=1e-4)
+    assert state.mass + state.mass_n == pytest.approx(4 * state.mass, rel=1e-6)
+    assert state.step < 200
+
+
+@pytest.mark.parametrize("k", [1e7, 1e12])
+def test_equal_amounts_that_annihilate_stay_positive_and_follow_one_over_t(k):
+    """Were a step to take both under 0, by however little, they would then blow up."""
+    model = ch.Model(potential="phi^2/2 + n^2/2", mobility="constant", source=f"-{k}*n*phi")
+    partner = {"n": ch.Field(kappa=0.0, source=f"-{k}*n*phi")}
+    initial = {"phi": 0.5, "n": 0.5}
+    simulation = ch.Simulation(ch.grid(8), model, fields=partner, initial=initial, tolerance=1e-2)
+    states = list(simulation.steps(10.0))
+    assert min(state.min + state.min_n for state in states) > 0
+    assert states[-1].max + states[-1].max_n == pytest.approx(2 / (2 + 10 * k), rel=0.7)
+
+
+def test_a_bounded_reactant_that_runs_out_makes_just_its_own_mass_of_product():
+    rate = "50*n/(1e-4 + n)"
+    model = ch.Model(potential="phi^2/2 + n*ln(n)", mobility="constant", source=rate)
+    reactant = {"n": ch.Field(kappa=0.0, mobility="n", source=f"-{rate}")}
+    initial = {"phi": 0.1, "n": "0.3 + 0.2*cos(pi*x/8)"}
+    simulation = ch.Simulation(
+        ch.grid(16, 8.0), model, fields=reactant, initial=initial, tolerance=1e-2
+    )
+    state = simulation.run(1.0, progress=False)
+    assert state.max_n < 1e-8
+    assert state.mass + state.mass_n == pytest.approx(3.2, rel=1e-12)
