@@ -3,7 +3,7 @@ READY := .venv/.ready
 export PATH := $(BIN):$(PATH)
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: demo setup test test-generic test-slow lint docs paper validation bench docker lock
+.PHONY: demo setup test test-generic test-slow test-lowest lint docs paper validation bench docker lock
 
 demo: $(READY)  ## the paper's Example IV with G and adaptive steps, and its pictures
 	$(BIN)/cahnhilliard-fx run demos/example4.toml --set time.tolerance=1e-3 --output results/demo --overwrite
@@ -11,11 +11,11 @@ demo: $(READY)  ## the paper's Example IV with G and adaptive steps, and its pic
 	@echo "The results are in results/demo. Open phi_0005.png there for the separated phases."
 	@echo "G lets phi pass 0 and 1 by a little, which shrinks with scheme.epsilon. For exact bounds, use the scheme U."
 
-setup: $(READY)
+setup:  ## make .venv, from conda-forge if a conda is on the PATH; DOLFINX_FROM=wheel or conda chooses
+	@scripts/setup.sh
 
-$(READY): requirements.lock pyproject.toml
-	scripts/setup.sh
-	@touch $@
+$(READY): environment.yml environment.lock requirements.lock wheel.lock pyproject.toml
+	@scripts/setup.sh
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -25,6 +25,9 @@ test-generic: $(READY)  ## the solver's tests, compiled for a processor that rou
 
 test-slow: $(READY)  ## the random sweeps, full-size cases, a million steps, installing
 	$(BIN)/pytest -m slow
+
+test-lowest:  ## the tests, with the oldest dependencies that pyproject.toml allows; needs uv
+	scripts/test-lowest.sh -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -63,5 +66,5 @@ bench: $(READY)  ## speed and memory beside the peers, into results/bench
 docker:  ## build the image, and run the starter on 2 ranks and a plot in it
 	scripts/check-image.sh
 
-lock:  ## needs uv
+lock:  ## needs uv, and micromamba, mamba or conda
 	scripts/lock.sh
