@@ -11,7 +11,7 @@ import numpy as np
 from cahnhilliard_fx.meshes.edges import Band, Edges
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.access import load, store
-from cahnhilliard_fx.support.compiling.jit import inline, kernel, named_after, reduction, vectorised
+from cahnhilliard_fx.support.compiling.jit import inline, kernel, named_after, reduction, unfused
 from cahnhilliard_fx.support.compiling.lanes import DOUBLES, filled
 
 BLOCK = 1024
@@ -25,7 +25,7 @@ def round_nodes(term: Callable[[Any, Any], Any]) -> Callable[[Edges, Floats, Flo
     # magnify the difference.
     each = inline(term, fused=False)
 
-    @vectorised
+    @unfused
     @named_after(term)
     def add_up(
         pairs: Indices, bands: tuple[Band, ...], weights: Floats, values: Floats, sums: Floats

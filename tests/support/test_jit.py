@@ -7,6 +7,7 @@ import runpy
 import signal
 import sys
 import types
+from pathlib import Path
 
 from mpi4py import MPI
 
@@ -37,7 +38,7 @@ def cache(tmp_path, monkeypatch):
     folder = tmp_path / "cahnhilliard_fx"
     folder.mkdir()
     monkeypatch.setattr(jit, "cache_directory", lambda: folder)
-    monkeypatch.setattr(jit, "_kernel_cache", lambda module: str(folder / "kernels"))
+    monkeypatch.setattr(jit, "_kernel_cache", lambda *modules: str(folder / "kernels"))
     return folder
 
 
@@ -97,9 +98,36 @@ def test_a_kernel_runs_when_the_cache_is_full(new_job, monkeypatch):
     assert new_job()(STRIDED) == 2
 
 
+def test_a_changed_kernel_is_not_loaded_from_the_folder_that_numba_falls_back_on(
+    tmp_path, monkeypatch
+):
+    blocked = tmp_path / "a file, in which no folder can be made"
+    blocked.touch()
+    monkeypatch.setattr(jit, "cache_directory", lambda: blocked)
+    monkeypatch.setattr(jit, "_kernel_cache", jit._kernel_cache.__wrapped__)
+    source = tmp_path / "job.py"
+    monkeypatch.setattr(jit, "_digest", lambda module: source.read_bytes())
+    monkeypatch.setitem(sys.modules, "job", types.ModuleType("job"))
+    for index in (1, 2):
+        source.write_text(KERNEL.replace("[1]", f"[{index}]"))
+        second = runpy.run_path(str(source), run_name="job")["second"]
+        assert second(CONTIGUOUS) == index
+    assert len(list(tmp_path.glob("__pycache__/*.nbc"))) == 2
+
+
 def length():
     mesh = ch.grid(4, size=3.0, comm=MPI.COMM_SELF)
     return fem.assemble_scalar(jit.compile_form(1 * ufl.dx(mesh), mesh.comm))
+
+
+@pytest.mark.skipif(
+    not any(Path(sys.prefix).glob("conda-meta/c-compiler-*")),
+    reason="no compiler from conda",
+)
+def test_a_conda_environments_compiler_is_found_with_no_activation(cache, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert length() == pytest.approx(3)
+    assert os.environ["PATH"] == str(tmp_path)
 
 
 def no_locks(*arguments):

@@ -20,6 +20,14 @@ def _lanes_of(array: Any) -> Lanes:
     return Lanes(array.dtype, SINGLES if array.dtype == types.float32 else DOUBLES)
 
 
+def store_through(builder: Any, pointer: Any, value: Any, align: int) -> None:
+    """Store a value at a pointer to its first element.
+
+    While numba's pointers are typed, llvmlite wants the two types to match.
+    """
+    builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=align)
+
+
 class _Place:
     """The first two arguments of an intrinsic: an array, and a place in it."""
 
@@ -33,17 +41,18 @@ class _Place:
         indices = [context.cast(builder, *index, types.intp) for index in given]
         self._room = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], indices[-1])
         self._first = cgutils.get_item_pointer(context, builder, kind, array, indices)
-        self._element = context.get_data_type(kind.dtype)
+        self.element = context.get_data_type(kind.dtype)
         self._bytes = kind.dtype.bitwidth // 8
 
     def item(self, offset: Any) -> Any:
-        return self._builder.gep(self._first, [offset])
+        return self._builder.gep(self._first, [offset], source_etype=self.element)
 
     def load(self, count: int) -> Any:
-        return self._builder.load(self._vector(count), align=self._bytes)
+        vector = ir.VectorType(self.element, count)
+        return self._builder.load(self._first, align=self._bytes, typ=vector)
 
     def store(self, value: Any) -> None:
-        self._builder.store(value, self._vector(value.type.count), align=self._bytes)
+        store_through(self._builder, self._first, value, align=self._bytes)
 
     def either(self, count: int, whole: Any, one_lane: Any) -> None:
         """Emit `whole()` if the row has room for all the lanes, or else `one_lane` for each."""
@@ -54,9 +63,6 @@ class _Place:
                 whole()
             with otherwise, cgutils.for_range(builder, self._room) as loop:
                 one_lane(loop.index)
-
-    def _vector(self, count: int) -> Any:
-        return self._builder.bitcast(self._first, ir.VectorType(self._element, count).as_pointer())
 
 
 @intrinsic
@@ -84,7 +90,7 @@ def load_some(typing: Any, array: Any, at: Any) -> Any:
         found = cgutils.alloca_once_value(builder, context.get_value_type(lanes)(None))
 
         def one_lane(lane: Any) -> None:
-            item = builder.load(place.item(lane))
+            item = builder.load(place.item(lane), typ=place.element)
             builder.store(builder.insert_element(builder.load(found), item, lane), found)
 
         place.either(lanes.count, lambda: builder.store(place.load(lanes.count), found), one_lane)
@@ -133,10 +139,12 @@ def load_four(typing: Any, array: Any, at: Any) -> Any:
 
 
 def _pairs(context: Any, builder: Any, array: Any, value: Any, numbers: Any) -> list[Any]:
-    """Pointers into a flat array of pairs."""
+    """Load the pairs with these numbers from a flat array."""
     data = context.make_array(array)(context, builder, value).data
-    pairs = builder.bitcast(data, ir.VectorType(data.type.pointee, 2).as_pointer())
-    return [builder.gep(pairs, [builder.zext(number, ir.IntType(64))]) for number in numbers]
+    pair = ir.VectorType(context.get_data_type(array.dtype), 2)
+    indices = [builder.zext(number, ir.IntType(64)) for number in numbers]
+    places = [builder.gep(data, [index], source_etype=pair) for index in indices]
+    return [builder.load(place, align=8, typ=pair) for place in places]
 
 
 @intrinsic
@@ -148,10 +156,9 @@ def load_pairs(typing: Any, array: Any, numbers: Any) -> Any:
     result = types.UniTuple(Lanes(array.dtype, DOUBLES), 2)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        places = _pairs(
+        a, b, c, d = _pairs(
             context, builder, array, values[0], cgutils.unpack_tuple(builder, values[1])
         )
-        a, b, c, d = (builder.load(place, align=8) for place in places)
         even = shuffled(builder, a, c, [0, 1, 2, 3])
         odd = shuffled(builder, b, d, [0, 1, 2, 3])
         columns = [shuffled(builder, even, odd, [k, k + 4, k + 2, k + 6]) for k in range(2)]

@@ -33,13 +33,17 @@ def smaller(a: float, b: float) -> float:
 
 @numba.extending.intrinsic
 def running_max(context: Any, so_far: Any, value: Any) -> Any:
-    """LLVM's own maximum, the only one that it will vectorise a reduction over."""
+    """The larger of the two, or NaN if either is NaN, so that a loop cannot hide one.
+
+    It is LLVM's own maximum, since LLVM will not vectorise a reduction over `larger`.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, pair: Any) -> Any:
         double = pair[0].type
         kind = ir.FunctionType(double, [double, double])
-        maximum = builder.module.declare_intrinsic("llvm.maxnum", [double], kind)
-        return builder.call(maximum, pair, fastmath=("fast",))
+        maximum = builder.module.declare_intrinsic("llvm.maximum", [double], kind)
+        # Telling 0 from -0 would cost several more instructions.
+        return builder.call(maximum, pair, fastmath=("nsz",))
 
     return numba.float64(numba.float64, numba.float64), emit
 

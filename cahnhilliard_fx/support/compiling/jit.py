@@ -4,9 +4,10 @@ import hashlib
 import os
 import re
 import sys
+import sysconfig
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
@@ -18,8 +19,7 @@ import ufl
 from cffi import VerificationError
 from dolfinx import fem
 from llvmlite import binding as llvm
-from numba._dispatcher import compute_fingerprint
-from numba.core.codegen import get_host_cpu_features
+from numba._dispatcher import compute_fingerprint  # the public `typeof` is far slower
 
 from cahnhilliard_fx.support.compiling.form_cache import folder_for
 from cahnhilliard_fx.support.compiling.kernel_cache import KernelCache
@@ -31,6 +31,8 @@ _IMPORTS_A_CONSTANT = re.compile(
 )
 _entry_points: dict[tuple[Any, bytes], Any] = {}
 """By kernel, and by the types of its arguments."""
+_REORDERING = {"reassoc", "contract", "arcp", "afn", "nsz"}
+"""All of LLVM's fast-math flags but the two that assume there is no NaN and no infinity."""
 
 
 @cache
@@ -69,15 +71,19 @@ def _processor() -> str:
     name = numba.config.CPU_NAME
     features = numba.config.CPU_FEATURES
     name = llvm.get_host_cpu_name() if name is None else name
-    features = get_host_cpu_features() if features is None else features
-    return f"{name} {features}"
+    if features is None:
+        features = ""
+        with suppress(RuntimeError):  # LLVM cannot list them on every platform
+            features = llvm.get_host_cpu_features().flatten()
+    return f"{name} {features} {numba.config.ENABLE_AVX}"
 
 
 @cache
-def _kernel_cache(module: str) -> str:
+def _kernel_cache(*modules: str) -> str:
     # A folder for each version, since numba would miss a change to an inlined helper, and for each
     # kind of processor.
-    digest = hashlib.sha256(_digest(module) + _digest(__name__) + _processor().encode())
+    sources = b"".join(map(_digest, (*modules, __name__)))
+    digest = hashlib.sha256(sources + _processor().encode())
     return str(cache_directory() / f"kernels-{digest.hexdigest()[:12]}")
 
 
@@ -93,7 +99,9 @@ def first_run_notice() -> str | None:
 
 def _compiled[F: Callable[..., Any]](function: F, **options: Any) -> F:
     dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    dispatcher._cache = KernelCache(function, _kernel_cache(function.__module__))
+    # A kernel that is `named_after` a helper is written in another module than the one it names.
+    modules = function.__module__, function.__globals__["__name__"]
+    dispatcher._cache = KernelCache(function, _kernel_cache(*modules))
     return cast(F, dispatcher)
 
 
@@ -104,7 +112,7 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 
 def reduction[F: Callable[..., Any]](function: F) -> F:
     """Compile a loop of sums and maxima, which vectorises only if it may be reordered."""
-    return _compiled(function, fastmath=True)
+    return _compiled(function, fastmath=_REORDERING)
 
 
 def vectorised[F: Callable[..., Any]](function: F) -> F:
@@ -112,10 +120,19 @@ def vectorised[F: Callable[..., Any]](function: F) -> F:
     return _compiled(function, fastmath={"contract"}, _nrt=False)
 
 
+def unfused[F: Callable[..., Any]](function: F) -> F:
+    """Compile a loop as `vectorised` does, but round every product before it is added.
+
+    LLVM may fuse a product into any sum that allows it, whatever the product itself allows. So the
+    loop that adds must forbid it, and its helpers must be compiled with `fused=False`.
+    """
+    return _compiled(function, fastmath=False, _nrt=False)
+
+
 def inline[F: Callable[..., Any]](function: F, fused: bool = True) -> F:
     """Compile a helper into the kernels that call it. It may neither make nor return an array.
 
-    Unless they may be `fused` with a sum, its products are rounded."""
+    A helper of an `unfused` loop needs `fused=False`."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     fastmath = {"contract"} if fused else False
     compiled = numba.njit(error_model="numpy", fastmath=fastmath, _nrt=False, **options)
@@ -147,12 +164,27 @@ def named_after[F: Callable[..., Any]](helper: Callable[..., Any]) -> Callable[[
 def compile_form(form: ufl.Form, comm: MPI.Comm) -> fem.Form:
     """`fem.form`, safe against other runs compiling, or having been killed while compiling."""
     forms = cache_directory() / "forms"
-    with folder_for(form, forms, comm) as folder:
+    with folder_for(form, forms, comm) as folder, _own_programs_first():
         try:
             return fem.form(form, jit_options={"cache_dir": folder, "timeout": 60})
         except (RuntimeError, OSError, VerificationError) as error:  # the first on every rank
             raise InputError(
                 f"FFCx could not compile a form ({str(error).splitlines()[0]}). It needs room in "
                 f"{forms}, a C compiler and the Python headers: on Debian or Ubuntu, "
-                "apt-get install gcc libc6-dev python3-dev."
+                "apt-get install gcc libc6-dev python3-dev. In a conda environment, "
+                "conda install -c conda-forge c-compiler."
             ) from error
+
+
+@contextmanager
+def _own_programs_first() -> Iterator[None]:
+    """Put this Python's programs first on the PATH, as activating its environment would.
+
+    A conda environment has a compiler of its own, which would otherwise not be found.
+    """
+    before = os.environ.get("PATH", os.defpath)
+    os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + before
+    try:
+        yield
+    finally:
+        os.environ["PATH"] = before

@@ -8,6 +8,7 @@ Here a version's file is named after what it holds, and appears whole, so there 
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -16,7 +17,8 @@ from numba.core.runtime import rtsys
 
 
 class KernelCache(caching.FunctionCache):
-    """For the `_cache` of a dispatcher. It keeps `function`'s code under `folder`."""
+    """For the `_cache` of a dispatcher. It keeps `function`'s code under `folder`, whose name must
+    change whenever the source does."""
 
     def __init__(self, function: Callable[..., Any], folder: str) -> None:
         theirs = numba.config.CACHE_DIR
@@ -25,12 +27,14 @@ class KernelCache(caching.FunctionCache):
             super().__init__(function)
         finally:
             numba.config.CACHE_DIR = theirs
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _Versions(self.cache_path, self._impl.filename_base, stamp)
+        # If it cannot write there, numba picks a folder that every version of the source shares.
+        # So each file's name must stand for the source too.
+        source = Path(folder).name
+        self._cache_file = _Versions(self.cache_path, self._impl.filename_base, source)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """numba would add what the function closes over, which differs in every process. The
-        folder stands for the source."""
+        name of the file stands for the source."""
         return signature, codegen.magic_tuple()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -47,9 +51,10 @@ class KernelCache(caching.FunctionCache):
 class _Versions(caching.IndexDataCacheFile):
     """One function's files. A `key` holds the arguments' types and the processor."""
 
-    def __init__(self, folder: str, stem: str, stamp: object) -> None:
-        super().__init__(folder, stem, stamp)
+    def __init__(self, folder: str, stem: str, source: str) -> None:
+        super().__init__(folder, stem, source)
         self._stem = stem
+        self._source = source
 
     def save(self, key: Any, code: Any) -> None:
         self._save_data(self._name(key), (key, code))
@@ -63,5 +68,5 @@ class _Versions(caching.IndexDataCacheFile):
         return code if found == key else None  # two types may print alike
 
     def _name(self, key: Any) -> str:
-        digest = hashlib.sha256(f"{numba.__version__} {key}".encode())
+        digest = hashlib.sha256(f"{numba.__version__} {self._source} {key}".encode())
         return f"{self._stem}.{digest.hexdigest()[:16]}.nbc"

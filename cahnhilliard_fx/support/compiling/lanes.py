@@ -14,8 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.typing import templates
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 DOUBLES = 4
 SINGLES = 8
@@ -66,11 +65,13 @@ def _common(kinds: Any) -> Lanes | None:
 def _define(function: Any, emit: Callable[..., Any], arity: int, result: Any = None) -> None:
     """`emit` takes LLVM's builder and the operands. `result` is its dtype, if not theirs."""
 
-    @templates.infer_global(function)
-    class Typing(templates.AbstractTemplate):
-        def generic(self, kinds: Any, keywords: Any) -> Any:
-            lanes = _common(kinds) if len(kinds) == arity else None
-            return lanes and templates.signature(lanes.of(result or lanes.dtype), *kinds)
+    def result_of(*kinds: Any) -> Lanes | None:
+        lanes = _common(kinds)
+        return lanes and lanes.of(result or lanes.dtype)
+
+    # numba reads the number of operands from the typer's signature.
+    typer = (lambda a, b: result_of(a, b)) if arity == 2 else (lambda a: result_of(a))
+    type_callable(function)(lambda context: typer)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _common(signature.args)

@@ -9,10 +9,10 @@ An array of *blocks* holds such matrices or, if it has one axis less, only their
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from cahnhilliard_fx.support.compiling.access import store_through
 from cahnhilliard_fx.support.compiling.jit import inline
 from cahnhilliard_fx.support.compiling.lanes import DOUBLES, Lanes
 
@@ -42,8 +42,8 @@ def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(array)(context, builder, values[1]).data
     width = width_of(size.count)
     at = context.cast(builder, values[2], index, types.intp)
-    first = builder.gep(data, [builder.mul(at, at.type(width))])
-    return builder.bitcast(first, ir.VectorType(data.type.pointee, width).as_pointer())
+    element = context.get_data_type(array.dtype)
+    return builder.gep(data, [builder.mul(at, at.type(width))], source_etype=element)
 
 
 @intrinsic
@@ -51,7 +51,8 @@ def vector(typing: Any, size: Any, array: Any, at: Any) -> Any:
     """The one with the number `at`, whatever the array's shape. That is not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, values), align=4)
+        lanes = context.get_value_type(signature.return_type)
+        return builder.load(_pointer(context, builder, signature, values), align=4, typ=lanes)
 
     return Lanes(array.dtype, width_of(size.count))(size, array, at), emit
 
@@ -59,7 +60,7 @@ def vector(typing: Any, size: Any, array: Any, at: Any) -> Any:
 @intrinsic
 def put(typing: Any, size: Any, array: Any, at: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[3], _pointer(context, builder, signature, values), align=4)
+        store_through(builder, _pointer(context, builder, signature, values), values[3], align=4)
 
     return types.void(size, array, at, Lanes(array.dtype, width_of(size.count))), emit
 
