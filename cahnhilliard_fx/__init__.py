@@ -69,6 +69,7 @@ _SOLVING = {
 def __getattr__(name: str) -> Any:
     if name in _SOLVING:
         import_module(f"{__name__}.support.process.runtime").load()
+        import_module(f"{__name__}.support.process.launcher").warn_of_lone_copies()
     elif name == "plotting":
         return import_module(f"{__name__}.plotting")
     elif name not in _READING:

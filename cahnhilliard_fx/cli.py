@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from cahnhilliard_fx.support import checks, templates
 from cahnhilliard_fx.support.errors import ConvergenceError, InputError, MeshWarning
-from cahnhilliard_fx.support.process import runtime, signals
+from cahnhilliard_fx.support.process import launcher, runtime, signals
 from cahnhilliard_fx.support.version import __version__
 
 _FLAGS = (
@@ -114,7 +114,7 @@ def _without_petsc(words: Sequence[str]) -> list[str]:
 
 
 def _init(arguments: argparse.Namespace) -> int:
-    if not _leads():
+    if not launcher.leads():
         return 0
     examples = _examples()
     width = max(map(len, examples))
@@ -142,7 +142,7 @@ def _examples() -> dict[str, Path]:
 
 
 def _plot(arguments: argparse.Namespace) -> int:
-    if _leads():
+    if launcher.leads():
         from cahnhilliard_fx.plotting import plot
 
         print(*plot(arguments.directory, movie=arguments.movie), sep="\n")
@@ -163,7 +163,8 @@ def _run(arguments: argparse.Namespace) -> int:
     warnings.simplefilter("always", MeshWarning)
     comm = MPI.COMM_WORLD
     directory = arguments.output or Path("results", arguments.case.stem)
-    _check_launcher(comm.size)
+    if fault := launcher.lone_copies(comm.size):
+        raise InputError(fault)
     with collectively(comm):
         case = Case(arguments.case, arguments.set, directory)
         check_folder(Path(case.output.directory), arguments.resume, arguments.overwrite)
@@ -192,24 +193,7 @@ def _run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _check_launcher(size: int) -> None:
-    launched = max(int(os.environ.get(name, 1)) for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
-    if size == 1 < launched:
-        raise InputError(
-            f"mpirun started {launched} processes that cannot see each other: "
-            "use the mpirun of the MPI that DOLFINx was built with."
-        )
-
-
-def _leads() -> bool:
-    """Whether this is rank 0, also before MPI is loaded."""
-    if "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].COMM_WORLD.rank:
-        return False
-    ranks = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
-    return all(os.environ.get(name, "0") == "0" for name in ranks)
-
-
 def _say(message: str) -> None:
-    if _leads():
+    if launcher.leads():
         with suppress(OSError):  # after SIGHUP there is no terminal
             print(message, file=sys.stderr, flush=True)

@@ -32,7 +32,8 @@ def check_fits(comm: MPI.Comm, points: int, cells: int) -> None:
         if needed > available:
             raise InputError(
                 f"a mesh of {cells:,} cells needs over {needed // 10**8 / 10:,.6g} GB of memory "
-                f"on a machine that has {available / 1e9:.1f} GB: use fewer cells or more machines."
+                f"on a machine that has {available / 1e9:.1f} GB for this job: use fewer cells, "
+                "more memory or more machines."
             )
         if points > _MOST_POINTS:
             raise InputError(f"{points:,} points are too many for 32-bit indices: use fewer cells.")
@@ -40,13 +41,37 @@ def check_fits(comm: MPI.Comm, points: int, cells: int) -> None:
 
 def _available(processes: int) -> int:
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for container_limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", container_limit).read_text()))
+    limits += _cgroup_limits()
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
         limits.append(address_space * processes)
     return min(limits)
+
+
+def _cgroup_limits(root: Path = Path("/")) -> list[int]:
+    """List the memory limits, in bytes, of this process's control group and of all its ancestors.
+
+    Slurm, systemd and containers put a job in such a group, and any level may hold the limit.
+    """
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:  # only Linux has control groups
+        return []
+    limits = []
+    for membership in memberships:
+        _, controllers, path = membership.split(":", 2)
+        if not controllers:  # version 2 has one tree for all controllers
+            tree, name = root / "sys/fs/cgroup", "memory.max"
+        elif "memory" in controllers.split(","):
+            tree, name = root / "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+        else:
+            continue
+        group = Path(path.lstrip("/"))
+        for level in (group, *group.parents):
+            # A container cannot see every level, and a level with no limit says "max".
+            with suppress(OSError, ValueError):
+                limits.append(int((tree / level / name).read_text()))
+    return limits
 
 
 def release_memory() -> None:

@@ -19,6 +19,21 @@ def test_other_scalars_are_refused(monkeypatch, kind):
         runtime.load.__wrapped__()
 
 
+def test_an_older_dolfinx_is_refused(monkeypatch):
+    monkeypatch.setattr(dolfinx, "__version__", "0.10.0.post2")
+    with pytest.raises(ch.InputError, match=r"too old.*fenics-dolfinx=0\.11"):
+        runtime.load.__wrapped__()
+
+
+@pytest.mark.parametrize(
+    ("version", "count"), [("0.11.3", 0), ("0.12.0.dev0", 1), ("0.12rc1", 1), ("1.0.0", 1)]
+)
+def test_only_a_newer_series_of_dolfinx_is_warned_of(monkeypatch, recwarn, version, count):
+    monkeypatch.setattr(dolfinx, "__version__", version)
+    runtime.load.__wrapped__()
+    assert sum(f"{version} is newer" in str(each.message) for each in recwarn) == count
+
+
 @pytest.mark.parametrize("bundled", [True, False])
 def test_h5py_is_guarded_if_it_brings_an_hdf5_whoever_built_dolfinx(monkeypatch, tmp_path, bundled):
     if bundled:

@@ -1,2 +1,2 @@
-"""The running process: loading its libraries, and its signals. Importing this loads neither MPI nor
-DOLFINx."""
+"""The running process: its launcher, loading its libraries, and its signals. Importing this loads
+neither MPI nor DOLFINx."""

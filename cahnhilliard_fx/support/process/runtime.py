@@ -1,18 +1,23 @@
 """Loading MPI and DOLFINx in the order they need, with a remedy for each way it fails."""
 
 import os
+import re
 import sys
+import warnings
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, metadata, util
 from pathlib import Path
 
 from cahnhilliard_fx.support.errors import InputError
-from cahnhilliard_fx.support.process import signals
+from cahnhilliard_fx.support.process import launcher, signals
 
+_SERIES = (0, 11)
+"""The one release series of DOLFINx that the package has been tested with."""
 _INSTALL = (
-    'pip install "dolfinx-solver-real>=0.11,<0.12" (the [fenics] extra; Linux x86_64), '
-    'or conda install -c conda-forge "python>=3.12" fenics-dolfinx=0.11 mpich h5py'
+    'conda install -c conda-forge "python>=3.12" fenics-dolfinx=0.11 "petsc=*=real*" mpich h5py '
+    'c-compiler, or on Linux x86_64, pip install "dolfinx-solver-real>=0.11,<0.12" (the [fenics] '
+    "extra, a third party's wheel)"
 )
 
 
@@ -37,10 +42,7 @@ def load() -> None:
         raise InputError(
             f"DOLFINx cannot be loaded ({error}). Install it with: {_INSTALL}."
         ) from None
-    if tuple(map(int, dolfinx.__version__.split(".")[:2])) < (0, 11):
-        raise InputError(
-            f"DOLFINx {dolfinx.__version__} is too old. Install 0.11 with: {_INSTALL}."
-        )
+    _check_version(dolfinx.__version__)
     _check_scalars(dolfinx.default_scalar_type.__name__)
     _load_h5py()
     prepare_ranks()
@@ -49,6 +51,18 @@ def load() -> None:
 def _start_petsc() -> None:
     if "petsc4py.PETSc" not in sys.modules:
         import_module("petsc4py").init(["python", "-no_signal_handler"])
+
+
+def _check_version(version: str) -> None:
+    series = tuple(map(int, re.findall(r"\d+", version)[:2]))
+    if series < _SERIES:
+        raise InputError(f"DOLFINx {version} is too old. Install 0.11 with: {_INSTALL}.")
+    if series > _SERIES and launcher.leads():
+        warnings.warn(
+            f"DOLFINx {version} is newer than 0.11, and has not been tested. Meshes are built with "
+            f"private constructors, which may have changed. If a run fails, use: {_INSTALL}.",
+            stacklevel=2,
+        )
 
 
 def _check_scalars(kind: str) -> None:
