@@ -2,9 +2,9 @@
 
 import shutil
 
-import meshio
 import numpy as np
 import pytest
+import pyvista
 from driving import ROOT, assert_refused, cli, command, run_case
 
 import cahnhilliard_fx as ch
@@ -78,7 +78,7 @@ def test_a_bad_case_is_refused_before_its_folder_is_made(tmp_path, change, messa
 def test_results_and_pictures_by_name(tmp_path, monkeypatch):
     monkeypatch.setattr(fields, "can_render", lambda: False)
     results = ch.load_results(shutil.copytree(SPECIMEN, tmp_path / "run"))
-    saved = meshio.read(SPECIMEN / "fields/fields_000000.vtu").point_data
+    saved = pyvista.read(SPECIMEN / "fields/fields_000000.vtu").point_data
     assert set(saved) == {"phi", "mu", "T", "mu_T"}
     np.testing.assert_equal(results.history["mass"], results.history["mass_phi"])
     (line,) = results.contour(0, field="T")

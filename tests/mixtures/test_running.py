@@ -2,9 +2,9 @@
 
 import shutil
 
-import meshio
 import numpy as np
 import pytest
+import pyvista
 from driving import ROOT, assert_refused, cli, command, run_case
 from PIL import Image
 
@@ -90,7 +90,7 @@ def test_an_initial_file_is_copied_for_its_component(tmp_path):
 
 def test_results_by_name():
     results = ch.load_results(SPECIMEN)
-    saved = meshio.read(SPECIMEN / "fields/fields_000000.vtu").point_data
+    saved = pyvista.read(SPECIMEN / "fields/fields_000000.vtu").point_data
     assert set(saved) == {"phi", "mu", *NAMES, *(f"mu_{name}" for name in NAMES)}
     np.testing.assert_equal(results.phi[1], results.field("water")[1])
     np.testing.assert_equal(results.history["mass"], results.history["mass_water"])

@@ -1,5 +1,7 @@
 """Reading, analysing and drawing what a run has saved."""
 
+import base64
+
 import meshio
 import numpy as np
 import pytest
@@ -15,6 +17,11 @@ from cahnhilliard_fx.plotting.curves import history_figure
 from cahnhilliard_fx.plotting.opengl import can_render
 
 pytestmark = pytest.mark.filterwarnings("ignore::cahnhilliard_fx.MeshWarning")
+
+MESHIO_READS_APPENDED_DATA = (
+    meshio.__version__ != "5.3.5" or base64.b64decode("QQ==QQ==QQ==QQ==") == b"A"
+)
+"""meshio 5.3.5 needs a base64 decoder that stops at padding. That of Python 3.13.15 does not."""
 
 
 def saved(mesh, folder, initial, until=1e-9, **model):
@@ -35,8 +42,12 @@ def test_outside_readers_see_the_same_fields_and_no_seam(tmp_path, kind):
     reader = pyvista.get_reader(tmp_path / "fields.pvd")
     assert reader.time_values == [0, 1e-9]
     reader.set_active_time_value(1e-9)
-    grid, other = reader.read()[0], meshio.read(tmp_path / "fields/fields_000001.vtu")
-    for points, data in ((grid.points, grid), (other.points, other.point_data)):
+    grid = reader.read()[0]
+    seen = [(grid.points, grid)]
+    if MESHIO_READS_APPENDED_DATA:
+        other = meshio.read(tmp_path / "fields/fields_000001.vtu")
+        seen.append((other.points, other.point_data))
+    for points, data in seen:
         assert (points == results.points).all()
         assert (data["phi"] == results.phi[-1]).all()
     # A cell drawn across a seam, or wound the wrong way, would spoil the total.
