@@ -9,6 +9,8 @@ import sys
 import warnings
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 
 import cahnhilliard_fx as ch
@@ -18,6 +20,17 @@ from cahnhilliard_fx.support.process.signals import STOPS
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "cahnhilliard_fx"]
+IS_OPEN_MPI = MPI.get_vendor()[0] == "Open MPI"
+OPEN_MPI_SETTINGS = {
+    # A container's user is often root.
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    # Some tests have more ranks than there are cores, and several tests run side by side.
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    # All ranks share this machine, so it need not look for a network, or complain of having none.
+    "OMPI_MCA_btl": "self,sm",
+}
 
 
 def launcher(ranks):
@@ -28,7 +41,8 @@ def launcher(ranks):
 def spawn(*words, ranks=None, env=None, **options):
     words = [*(launcher(ranks) if ranks else []), *map(str, words)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(words, text=True, env=os.environ | (env or {}), **pipes, **options)
+    env = OPEN_MPI_SETTINGS | os.environ | (env or {})
+    return subprocess.Popen(words, text=True, env=env, **pipes, **options)
 
 
 def finish(process, timeout=600):

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from driving import (
     COMMAND,
+    IS_OPEN_MPI,
     ROOT,
     assert_refused,
     assert_same_run,
@@ -23,6 +24,7 @@ from driving import (
 )
 
 import cahnhilliard_fx as ch
+from cahnhilliard_fx.output import checkpoint
 
 LONG = ["time.dt=1e-6", "time.end=6e-3", "output.every=1e-4"]
 EVERYTHING = [
@@ -179,7 +181,9 @@ def test_the_later_specimens_open_and_resume(tmp_path, name):
 @pytest.mark.parametrize("kills", [1, 3])
 def test_signals_kills_and_a_rival_leave_a_run_that_resumes(case, tmp_path, kills):
     folder, rng = tmp_path / "out", np.random.default_rng(0)
-    for number, ranks in [(signal.SIGINT, None), (signal.SIGTERM, 2)]:
+    # Open MPI's mpirun leaves time for an orderly stop only after SIGUSR1.
+    warning = signal.SIGUSR1 if IS_OPEN_MPI else signal.SIGTERM
+    for number, ranks in [(signal.SIGINT, None), (warning, 2)]:
         already, process = saved(folder), start(case, folder, *LONG, "time.end=10", ranks=ranks)
         wait_for(lambda: saved(folder) > already + 1, process)  # noqa: B023
         assert_refused(cli("run", case, "--output", folder, "--overwrite"), "another run")
@@ -201,6 +205,23 @@ def test_signals_kills_and_a_rival_leave_a_run_that_resumes(case, tmp_path, kill
         assert np.isfinite(killed.phi).all()
         assert (np.diff(killed.history["step"]) == 1).all()
     settings = [*LONG, f"time.end={killed.times[-1] + 2e-4:.4f}"]
+    resumed = run_case(case, folder, *settings, flags=["--resume"])
+    assert_same_run(run_case(case, tmp_path / "whole", *settings), resumed, tolerance=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_checkpoint_survives_a_signal_to_mpirun_however_soon_it_kills(case, tmp_path, number):
+    """Open MPI's kills the ranks a moment after it has warned them, wherever they have got to."""
+    folder = tmp_path / "out"
+    process = start(case, folder, *LONG, "time.end=10", "output.checkpoint_interval=0", ranks=2)
+    wait_for(lambda: saved(folder) > 2, process)
+    process.send_signal(number)
+    finish(process)
+    stopped = ch.load_results(folder)
+    kept = checkpoint.read_header(folder / "checkpoint.bin")["state"]["step"]
+    assert kept >= stopped.history["step"][-1] - 1 > 0
+    settings = [*LONG, f"time.end={stopped.times[-1] + 2e-4:.4f}"]
     resumed = run_case(case, folder, *settings, flags=["--resume"])
     assert_same_run(run_case(case, tmp_path / "whole", *settings), resumed, tolerance=1e-6)
 

@@ -3,7 +3,7 @@
 import sys
 
 import pytest
-from driving import finish, spawn
+from driving import IS_OPEN_MPI, finish, spawn
 
 START = """
 import sys, time
@@ -59,4 +59,8 @@ def test_the_others_do_not_wait_for_ever(script, status, words):
 )
 def test_a_slower_rank_finishes(before, after, status):
     script = f"{before}if rank == 0: time.sleep(1.2); print('done')\n{after}"
-    assert on_two_ranks(script) == (status, "done\n")
+    code, said = on_two_ranks(script)
+    if IS_OPEN_MPI and status:  # its mpirun adds a report of its own
+        assert "error: " not in said
+        said = said[: len("done\n")]
+    assert (code, said) == (status, "done\n")

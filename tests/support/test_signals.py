@@ -5,7 +5,7 @@ import sys
 import time
 
 import pytest
-from driving import COMMAND, finish, spawn
+from driving import COMMAND, IS_OPEN_MPI, finish, spawn
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.support.process import signals
@@ -95,7 +95,8 @@ def test_a_run_under_nohup_outlives_a_logout_and_heeds_a_warning(case, tmp_path,
     )
     while process.poll() is None and not (folder / "checkpoint.bin").exists():
         time.sleep(0.05)
-    process.send_signal(signal.SIGHUP)
+    if not (ranks and IS_OPEN_MPI):  # its mpirun ends the job on SIGHUP, even under nohup
+        process.send_signal(signal.SIGHUP)
     process.send_signal(number)
     status, said = finish(process, timeout=120)
     assert status == 128 + number, said

@@ -15,7 +15,7 @@ _WARNINGS = (signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
 """What a closed terminal or a batch system sends ahead of a kill."""
 STOPS = (*_ORDERS, *_WARNINGS)
 
-_FAULTS = (signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGSEGV)
+_FAULTS = (signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGSEGV)
 _OTHERS = (signal.SIGPIPE, signal.SIGQUIT, signal.SIGSYS, signal.SIGTRAP, signal.SIGURG)
 
 _ECHO_SECONDS = 2.0
