@@ -6,5 +6,6 @@ cd "$(dirname "$0")/.."
 
 environment=build/lowest
 uv venv --quiet --clear --python "${PYTHON:-3.12}" "$environment"
-uv pip install --python "$environment" --only-binary :all: --resolution lowest-direct --editable '.[fenics,dev]'
+uv pip install --python "$environment" --only-binary :all: --no-binary cahnhilliard-fx \
+    --resolution lowest-direct --editable '.[fenics,dev]'
 "$environment/bin/pytest" "$@"

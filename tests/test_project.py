@@ -5,6 +5,7 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -117,18 +118,29 @@ def test_the_examples_on_a_page_run(page, new_python, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installing_in_a_new_environment(tmp_path, source):
+@pytest.mark.parametrize("dolfinx", ["conda-forge", "the extra"])
+def test_installing_in_a_new_environment(tmp_path, dolfinx, source):
     def run(*words):
         environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
         subprocess.run(words, check=True, cwd=tmp_path, env=environment)
 
-    run(sys.executable, "-m", "venv", "env")
+    if dolfinx == "conda-forge":
+        conda = next(filter(shutil.which, ["micromamba", "mamba", "conda"]), None)
+        if conda is None:
+            pytest.skip("there is no micromamba, mamba or conda on the PATH")
+        listing = ROOT / "environment.yml"
+        run(conda, "env", "create", "--yes", "--quiet", "-f", listing, "-p", tmp_path / "env")
+        name = "cahnhilliard_fx"
+    else:
+        run(sys.executable, "-m", "venv", "env")
+        name = "cahnhilliard_fx[fenics]"
     url = f"git+file://localhost{ROOT}"
     if source == "wheel":
         run("env/bin/pip", "wheel", "--quiet", "--no-deps", ROOT)
         url = next(tmp_path.glob("*.whl")).as_uri()
-    run("env/bin/pip", "install", "--quiet", f"cahnhilliard_fx[fenics] @ {url}")
+    run("env/bin/pip", "install", "--quiet", f"{name} @ {url}")
     for words in (["init"], ["run", "case.toml"], ["plot", "results/case"]):
         run("env/bin/cahnhilliard-fx", *words)
     assert ch.load_results(tmp_path / "results/case").phi[-1].std() > 0.3
     assert (tmp_path / "results/case/phi_0005.png").exists()
+    shutil.rmtree(tmp_path / "env")  # gigabytes, which pytest would keep
