@@ -53,9 +53,9 @@ set_up_from_conda() {
 # Give the conda environment a venv's `activate` scripts, and hide the packages in ~/.local from it.
 behave_as_a_venv() {
     .venv/bin/python -c '
-import venv
+import os, venv
 builder = venv.EnvBuilder()
-builder.setup_scripts(builder.ensure_directories(".venv"))'
+builder.setup_scripts(builder.ensure_directories(os.path.abspath(".venv")))'
     echo "include-system-site-packages = false" >.venv/pyvenv.cfg
 }
 

@@ -3,6 +3,8 @@
 import re
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from driving import ROOT
@@ -99,3 +101,11 @@ def test_each_route_clears_away_what_the_other_left(set_up, tmp_path):
         assert set_up("micromamba", DOLFINX_FROM=route)[0] == 0
         assert not leftover.exists()
         assert (tmp_path / ".venv/conda-meta").exists() == (route == "conda")
+
+
+@pytest.mark.skipif(Path(sys.prefix) != ROOT.resolve() / ".venv", reason="not made by make setup")
+def test_activating_puts_the_programs_on_the_path_from_any_folder():
+    script = "source .venv/bin/activate && cd / && command -v python cahnhilliard-fx mpirun"
+    env = {"PATH": "/usr/bin:/bin"}
+    found = subprocess.check_output(["bash", "-c", script], cwd=ROOT, env=env, text=True)
+    assert [Path(line).parent for line in found.splitlines()] == [Path(sys.prefix, "bin")] * 3
