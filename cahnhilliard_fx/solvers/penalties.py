@@ -14,6 +14,8 @@ from cahnhilliard_fx.support.arrays import Floats
 SINGLE_PENALTY = 1e8
 DOUBLE_PENALTY = 1e12
 """For a solver in single precision, and for one in double."""
+_SHORTEST = 1e-18
+"""A smaller conductance counts as this, so that the penalty stays within the range of singles."""
 _LEAST_CONDUCTANCE = 1e-14
 """Keeps nu determined at a held node whose edges have all closed."""
 
@@ -39,7 +41,9 @@ def penalise(
 ) -> None:
     """Set the diagonals `curvature` and `leak`. `conductance` is that of the edges, if known."""
     fixed, reservoir = held.phase.owned, held.nu.owned
-    curvature[fixed] = penalty * sizes.curvature[fixed]
+    # In a very short step, nu must move far to carry off what the node gains.
+    sluggishness = sizes.storage[fixed] / np.maximum(sizes.conductance[fixed], _SHORTEST)
+    curvature[fixed] = penalty * sizes.curvature[fixed] * (1.0 + sluggishness)
     present = 0.0 if conductance is None else conductance[fixed]
     leak[fixed] = np.maximum(_LEAST_CONDUCTANCE * sizes.conductance[fixed] - present, leak[fixed])
     leak[reservoir] = penalty * (sizes.conductance[reservoir] + sizes.storage[reservoir])

@@ -80,7 +80,9 @@ class SmallUpdate:
     def update_is_small(self, update: Update, balance: Balance) -> bool:
         step = self._step
         to_come = self._share_to_come(update)
-        errors = to_come * update.rms + update.unforeseen + balance.unsolved
+        # A formula's own round-off makes the balance move an iterate to and fro for ever.
+        unsolved = np.maximum(balance.unsolved - _AT_REST, 0.0)
+        errors = to_come * update.rms + update.unforeseen + unsolved
         if update.overflow or not (errors * step.emphasis).max() <= self._accuracy:
             return False
         return _is_within(errors.max(), _SHARE_OF_CHANGE * balance.change + _AT_REST, step)

@@ -3,6 +3,9 @@
 A rate such as u / (K + u) is far steeper near u = 0 than beyond it. An update there is tiny, and
 hides among those of the other nodes, although the node may have a long way to go. What the tangent
 has missed is that node's residual. For a rate that damps, it bounds the error that is left.
+
+It is found by the trapezoidal rule, as half the change in the slope times the update. The rates
+themselves would show their round-off, which a fast reaction makes large.
 """
 
 from typing import NamedTuple
@@ -10,11 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.compiling.elementary import larger
 from cahnhilliard_fx.support.compiling.jit import reduction
-
-_ROUND_OFF = 1e-15
-"""Evaluating a rate leaves a few units in the last place of its terms."""
 
 
 class Tangent(NamedTuple):
@@ -41,10 +40,9 @@ def missed_squares(before: Tangent | None, after: Tangent, mass: Floats) -> Floa
 def _missed_squares(before: Tangent, after: Tangent, mass: Floats, k: int) -> float:
     squares = 0.0
     for i in range(len(mass)):
-        missed = after.rates[i, k] - before.rates[i, k]
-        terms = abs(after.rates[i, k])
+        missed = 0.0
         for j in range(after.variables.shape[1]):
-            missed -= before.slopes[i, j, k] * (after.variables[i, j] - before.variables[i, j])
-            terms += abs(after.slopes[i, j, k]) * larger(abs(after.variables[i, j]), 1.0)
-        squares += larger(abs(missed) - _ROUND_OFF * terms, 0.0) ** 2 / mass[i]
+            bend = after.slopes[i, j, k] - before.slopes[i, j, k]
+            missed += 0.5 * bend * (after.variables[i, j] - before.variables[i, j])
+        squares += missed**2 / mass[i]
     return squares
