@@ -27,8 +27,8 @@ from cahnhilliard_fx.physics.coupled.walls import checked_conditions
 from cahnhilliard_fx.physics.field import UNNAMED, Field
 from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.physics.whole import WholeModel
-from cahnhilliard_fx.schemes.coupled.problem import for_several_fields
 from cahnhilliard_fx.schemes.settings import Scheme
+from cahnhilliard_fx.schemes.suitability import for_several_fields
 from cahnhilliard_fx.simulation import Simulation
 from cahnhilliard_fx.solvers.settings import Solver, check_for_several_fields, uses_newton
 from cahnhilliard_fx.stepping.timing import Timing

@@ -9,6 +9,7 @@ from cahnhilliard_fx.initial.condition import InitialCondition
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.meshes.numbering import Numbering
 from cahnhilliard_fx.physics.coupled.names import ByField
+from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
@@ -28,7 +29,6 @@ class Several:
         named = given if isinstance(given, Mapping) else {"phi": given}
         each = ByField("initial", named, self._names)
         fractions = {name: each[name] for name in components if name in each}
-        self._mixed = len(components)
         self._composition = None
         if components and (whole or fractions):
             self._composition = Composition(fractions, components)
@@ -57,14 +57,15 @@ class Several:
         wells: Sequence[Wells],
         ends: np.ndarray,
     ) -> None:
-        """The columns of the fields that were given, at the owned nodes. Collective."""
+        """Set the fields that were given, at the owned nodes. Collective."""
         if self._composition:
-            phase[:, : self._mixed] = self._composition.fractions(numbering, scope)
+            for k, fraction in enumerate(self._composition.fractions(numbering, scope).T):
+                phase[k] = two_sided(fraction)
         for name, condition in self._conditions.items():
             k = self._names.index(name)
             with about(name):
                 own = condition.phase(numbering, scope._replace(wells=wells[k]), ends[k], stream=k)
-            phase[:, k] = own[:, 0]
+            phase[k] = own
 
 
 def _section(name: str) -> str:

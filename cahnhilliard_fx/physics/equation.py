@@ -37,6 +37,7 @@ class Equation:
     """The model's, as they were typed, by their keys."""
     source: Source | None = None
     symmetry: Symmetry = Symmetry.NONE
+    drivers: tuple[int, ...] = ()
 
     @property
     def diffusivity(self) -> float:
@@ -97,13 +98,6 @@ class Equation:
     def ends(self) -> tuple[bool, bool]:
         """Whether the mobility or the potential holds s above 0 anywhere, and whether below 1."""
         low, high = map(operator.or_, self.immobile, self.density.singular)
-        return low, high
-
-    def spared_ends(self) -> tuple[bool, bool]:
-        """Return the ends across which no error should be moved: those that confine s, and those
-        at which the source vanishes. It may multiply whatever is put there, or just beyond."""
-        vanishes = self.source.vanishes() if self.source else (False, False)
-        low, high = map(operator.or_, self.ends, vanishes)
         return low, high
 
     @property

@@ -15,10 +15,21 @@ from cahnhilliard_fx.support.compiling.lanes import where
 type Ends = tuple[bool, bool]
 """A fact about s = 0, and the same about s = 1."""
 
+NEITHER = (False, False)
+
 BOLDEST_GUESS = 0.9
 """The share of its distance from a bound that a first guess may cover, so that it stays inside."""
 _OVERSHOOT = 4.0
 """A node that is already past a bound may go this many times as far again."""
+
+
+def either(first: Ends, second: Ends) -> Ends:
+    return first[0] or second[0], first[1] or second[1]
+
+
+def points(phase: Floats) -> Floats:
+    """Return several fields' s as a formula takes them, with a row for each node."""
+    return np.ascontiguousarray(phase[..., 0].T)
 
 
 def two_sided(s: Floats) -> Floats:

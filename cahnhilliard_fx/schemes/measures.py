@@ -18,8 +18,8 @@ class Extent(NamedTuple):
     length: float
     deviation: float
     """Its root mean square about its mean."""
-    greatest: float | None = None
-    """1 + `above`, if it is known to more digits than that sum has."""
+    greatest: float
+    """1 + `above`, with the digits that this sum lacks where s is small."""
 
     @property
     def spread(self) -> float:

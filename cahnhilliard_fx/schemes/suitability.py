@@ -1,6 +1,7 @@
 """Whether a scheme can serve a problem, and which to take if none was named."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from dolfinx.mesh import Mesh
@@ -8,6 +9,8 @@ from dolfinx.mesh import Mesh
 from cahnhilliard_fx.meshes import quality
 from cahnhilliard_fx.meshes.geometry import bounding_box, place
 from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.physics.coupled.equation import CoupledEquation
+from cahnhilliard_fx.physics.epsilon import lowered
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
 from cahnhilliard_fx.schemes.settings import RECIPES, Scheme
@@ -15,6 +18,10 @@ from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.symmetry import Symmetry
 
+_LEAST_EPSILON = 1e-20
+"""A logarithm's curvature is its inverse, and the linear solver must hold that in singles."""
+_LEAST_UPPER_EPSILON = 1e-13
+"""A lone field's 1 - s has only the digits of s."""
 _MOST_CLOSED = 0.1
 """Past this share of closed edges the mobility is wrong throughout, not in a few spots."""
 
@@ -70,6 +77,34 @@ def suited(scheme: Scheme, graph: Graph, equation: Equation, drivers: Drivers) -
     if warning:
         quality.warn(graph.comm, warning)
     return replace(scheme, name=str(scheme.name))
+
+
+def for_several_fields(scheme: Scheme, coupling: str) -> Scheme:
+    """With its name settled. `coupling` is what the user gave that makes them several."""
+    if checks.given(scheme.name) and scheme.name != "U":
+        raise InputError(
+            f"the {scheme.name} scheme is for one field, not for {coupling}: use "
+            'scheme.name = "U", or remove that key.'
+        )
+    if scheme.epsilon < _LEAST_EPSILON:
+        raise InputError(f"with {coupling}, scheme.epsilon must be {_LEAST_EPSILON} or more.")
+    if scheme.mu_degree > 1:
+        raise InputError(f"with {coupling}, scheme.mu_degree must be 1: remove that key.")
+    return replace(scheme, name="U")
+
+
+def joint_epsilon(equation: CoupledEquation, epsilon: float) -> float:
+    potential = equation.potential
+    least = _LEAST_UPPER_EPSILON if potential.singular[:, 1].any() else _LEAST_EPSILON
+    if not checks.given(epsilon):
+        leak = partial(potential.leak, ~equation.immobile)
+        return lowered(float(epsilon), leak, potential.continue_from, least)
+    if epsilon < least:
+        raise InputError(
+            "with further fields or model.conserved = false, a logarithm is followed only to "
+            f"within {least} of an upper well: raise scheme.epsilon to that."
+        )
+    return float(epsilon)
 
 
 def _closed_edges(graph: Graph) -> tuple[str | None, str | None]:

@@ -20,6 +20,9 @@ from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.process.signals import Interrupts
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
+_TWO_SIDED_SINCE = 6
+"""Before this format, a checkpoint with named fields did not hold each one's 1 - s."""
+
 
 class Latest(NamedTuple):
     """Where a run has got to."""
@@ -119,6 +122,8 @@ class Archive:
     def _restored(self, header: dict[str, Any], fields: list[np.ndarray]) -> Latest:
         problem = self._problem
         state = with_fields(problem.names)(**header["state"])
+        if header["format"] < _TWO_SIDED_SINCE and (count := len(problem.names)):
+            fields = [*fields[:count], *(1.0 - s for s in fields[:count]), *fields[count:]]
         moment, trends = problem.unpacked(state.time, fields)
         moment = moment._replace(
             supplied=supplied_in(problem, state),

@@ -18,21 +18,18 @@ from cahnhilliard_fx.physics.coupled.walls import checked_conditions
 from cahnhilliard_fx.physics.inputs import axes_for
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.physics.whole import WholeModel
-from cahnhilliard_fx.schemes.coupled.functions import CoupledFunctions
-from cahnhilliard_fx.schemes.coupled.problem import CoupledFields, for_several_fields
+from cahnhilliard_fx.schemes.discretising import discretise_jointly
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.schemes.settings import Scheme
+from cahnhilliard_fx.schemes.suitability import for_several_fields
 from cahnhilliard_fx.simulation.setup import Setup, check_names
 from cahnhilliard_fx.stepping.timing import Timing
 from cahnhilliard_fx.support.arrays import Floats
-from cahnhilliard_fx.support.compiling.vectors import padded
 from cahnhilliard_fx.support.ranks.parallel import warn
 
 
 class CoupledSetup(Setup):
-    problem: CoupledFields
-
     def __init__(
         self,
         mesh: Mesh,
@@ -53,12 +50,11 @@ class CoupledSetup(Setup):
         self._equation = equation = whole.equation(scheme.epsilon, others)
         formulas = [*equation.formulas.values(), *others]
         check_names(mesh, formulas, equation.inputs.axes, whole.model.unused_parameters(formulas))
-        self.problem = CoupledFields(mesh, equation, scheme, drivers, conditions)
-        self.functions = CoupledFunctions(self.problem)
+        self.problem = discretise_jointly(mesh, equation, scheme, drivers, conditions)
         self._unwarned = set(equation.names)
 
     def first_phase(self) -> Floats:
-        phase = np.empty((self.problem.graph.owned, len(self.problem.names)))
+        phase = np.empty((len(self.problem.names), self.problem.graph.owned, 2))
         return self._filled(phase, self._start, self.problem.inputs_at(0.0))
 
     def new_phase(self, given: Any, now: Moment) -> Floats:
@@ -67,7 +63,7 @@ class CoupledSetup(Setup):
         check_names(problem.mesh, new.formulas, axes_for(problem.inputs.axes, new.formulas))
         fields = problem.physical(now)
         present = {name: fields[name] for name in problem.names}
-        phase = now.phase[: problem.graph.owned, : len(present)].copy()
+        phase = now.phase[:, : problem.graph.owned].copy()
         return self._filled(phase, new, problem.inputs_at(now.time) | present)
 
     def examined(self, timing: Timing, first: Moment) -> dict[str, Any]:
@@ -94,7 +90,6 @@ class CoupledSetup(Setup):
         for k, (name, field) in enumerate(zip(equation.names, now.measures.fields, strict=True)):
             if name not in self._unwarned:
                 continue
-            assert field.greatest is not None
             if caution := cautions.out_of_range(
                 equation, k, -field.below, field.greatest, now.time
             ):
@@ -104,12 +99,8 @@ class CoupledSetup(Setup):
                 )
                 warn(self.problem.graph.comm, caution)
 
-    def responses(self, means: list[float]) -> list[Floats]:
-        (hessian,) = self._equation.potential.typical_curvatures(np.array([means]))
-        units = self.problem.equations.units
-        excess = np.maximum(padded(np.diag(hessian)) - units.curvatures, 0.0)
-        responses = np.where(units.responses > 0.0, units.responses, units.nu) + excess
-        return list(responses.T[: len(means)])
+    def curvatures(self, means: list[float]) -> Floats:
+        return self._equation.potential.typical_curvatures(np.array([means]))[0].diagonal()
 
     def fingerprint(self) -> Iterable[float]:
         return ()

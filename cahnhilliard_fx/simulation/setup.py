@@ -2,12 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
-from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.output.earlier_runs import epsilon_as_it_began, mesh_as_it_began
@@ -28,21 +27,10 @@ _is_alike = partial(math.isclose, rel_tol=1 / 3)
 """Noise is judged again once kT, or a mean's distance from a bound, has changed by more."""
 
 
-class Shown(Protocol):
-    """The solution as DOLFINx Functions."""
-
-    named: dict[str, fem.Function]
-
-    def show(self, now: Moment) -> None: ...
-
-    def mobility(self, now: Moment) -> fem.Function: ...
-
-
 class Setup(ABC):
     """What differs between one field and several, on the way in and out. Collective."""
 
     problem: Problem
-    functions: Shown
     initial_settings: Mapping[str, Any]
     introduction: str | None = None
     """What `examined` has found, if the user should hear it."""
@@ -86,9 +74,16 @@ class Setup(ABC):
                 warn(problem.graph.comm, caution)
                 return
 
+    def responses(self, means: list[float]) -> Iterator[Floats]:
+        """Yield about how much each field's nu changes with its s at each owned node."""
+        problem = self.problem
+        each = zip(problem.fields, problem.equations.scales, self.curvatures(means), strict=True)
+        for field, scales, curvature in each:
+            yield scales.response[: problem.graph.owned] + max(curvature - field.curvature, 0.0)
+
     @abstractmethod
-    def responses(self, means: list[float]) -> list[Floats]:
-        """About how much each field's nu changes with its s at each owned node, at those means."""
+    def curvatures(self, means: list[float]) -> Floats:
+        """Return F'' in each field at those means, for typical inputs."""
 
     @abstractmethod
     def fingerprint(self) -> Iterable[float]:

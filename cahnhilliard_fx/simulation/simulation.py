@@ -24,6 +24,7 @@ from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.physics.whole import WholeModel
 from cahnhilliard_fx.results.state import State
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
+from cahnhilliard_fx.schemes.functions import Functions
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.simulation.archive import Archive, Latest
 from cahnhilliard_fx.simulation.coupled import CoupledSetup
@@ -95,7 +96,7 @@ class Simulation:
         else:
             self._setup = SingleSetup(mesh, model, scheme, boundary, initial, drivers)
         self._problem = problem = self._setup.problem
-        self._functions = self._setup.functions
+        self._functions = Functions(problem)
         self._now = problem.moment(0.0, self._setup.first_phase())
         self._solver = build_solver(solver, problem)
         self._stepper = self._timing.stepper(self._solver, problem)
@@ -186,7 +187,7 @@ class Simulation:
         new = self._problem.moment(now.time, self._setup.new_phase(phi, now))
         each = zip(new.measures.fields, now.measures.fields, strict=True)
         gains = [after.amount - before.amount for after, before in each]
-        supplied = now.supplied + self._problem.amounts(gains)
+        supplied = now.supplied + gains
         self._now = now._replace(
             phase=new.phase, nu=new.nu, measures=new.measures, supplied=supplied
         )

@@ -19,14 +19,13 @@ from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.results.phases import Phases
+from cahnhilliard_fx.schemes.discretising import discretise
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
-from cahnhilliard_fx.schemes.functions import Functions
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.schemes.settings import Scheme
-from cahnhilliard_fx.schemes.single import SingleField
 from cahnhilliard_fx.simulation.setup import Setup, check_names
-from cahnhilliard_fx.stepping.single.slowdown import slowdown_warning
 from cahnhilliard_fx.stepping.timing import Timing
+from cahnhilliard_fx.stepping.waves.slowdown import slowdown_warning
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import warn
@@ -35,8 +34,6 @@ _SAMPLES_OF_F = np.linspace(0.1, 0.9, 5)
 
 
 class SingleSetup(Setup):
-    problem: SingleField
-
     def __init__(
         self,
         mesh: Mesh,
@@ -55,8 +52,7 @@ class SingleSetup(Setup):
         self._equation = equation = model.equation(scheme.epsilon, others)
         formulas = [*equation.formulas.values(), *others]
         check_names(mesh, formulas, equation.inputs.axes, model.unused_parameters(others))
-        self.problem = SingleField(mesh, equation, scheme, drivers)
-        self.functions = Functions(self.problem.forms, equation.wells)
+        self.problem = discretise(mesh, equation, scheme, drivers)
         self.potential_changes = equation.potential_changes
         self._range = RangeWatch(equation, equation.wells, mesh.comm)
 
@@ -67,7 +63,7 @@ class SingleSetup(Setup):
         field = InitialCondition(_of_phi(given))
         axes = axes_for(self._equation.inputs.axes, field.formulas)
         check_names(self.problem.mesh, field.formulas, axes)
-        present = {"phi": self._equation.wells.phi(now.phase)}
+        present = {"phi": self._equation.wells.phi(now.phase[0])}
         return self._phase_of(field, self.problem.inputs_at(now.time) | present)
 
     def examined(self, timing: Timing, first: Moment) -> dict[str, Any]:
@@ -88,15 +84,11 @@ class SingleSetup(Setup):
 
     def check_range(self, now: Moment) -> None:
         (field,) = now.measures.fields
-        self._range.check(now.time, now.phase, (field.below, field.above))
+        self._range.check(now.time, now.phase[0], (field.below, field.above))
 
-    def responses(self, means: list[float]) -> list[Floats]:
-        (curvature,) = self._equation.density.representative().curvatures(
-            two_sided(np.array(means)), True
-        )
-        equations = self.problem.equations
-        excess = max(float(curvature) - equations.curvature, 0.0)
-        return [equations.response[: equations.graph.owned] + excess]
+    def curvatures(self, means: list[float]) -> Floats:
+        density = self._equation.density.representative()
+        return density.curvatures(two_sided(np.array(means)), whole=True)
 
     def fingerprint(self) -> Iterable[float]:
         """A potential that varies is known by its formula alone."""
@@ -111,7 +103,7 @@ class SingleSetup(Setup):
         equation = self._equation
         problem = self.problem
         scope = Scope(equation.wells, names, equation.inputs.axes)
-        return field.phase(problem.numbering, scope, equation.ends_at(problem.graph.owned))
+        return field.phase(problem.numbering, scope, equation.ends_at(problem.graph.owned))[None]
 
 
 def _of_phi(given: Any) -> Any:

@@ -3,16 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
 from cahnhilliard_fx.schemes.problem import Problem
 from cahnhilliard_fx.schemes.settings import RECIPES, Scheme
-from cahnhilliard_fx.schemes.single import SingleField
-from cahnhilliard_fx.solvers.coupled.balance import CoupledBalance
-from cahnhilliard_fx.solvers.coupled.correction import CoupledCorrector
 from cahnhilliard_fx.solvers.newton.iteration import Newton
 from cahnhilliard_fx.solvers.picard.iteration import Picard
-from cahnhilliard_fx.solvers.single.balance import MassBalance
-from cahnhilliard_fx.solvers.single.correction import SingleCorrector
 from cahnhilliard_fx.solvers.step import StepSolver
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.choices import WithOpenChoices
@@ -67,17 +61,9 @@ def check_for_several_fields(solver: Solver, coupling: str) -> None:
 
 
 def build_solver(solver: Solver, problem: Problem) -> StepSolver:
-    accuracy = (solver.tolerance, solver._is_automatic)
-    if isinstance(problem, CoupledFields):
-        equations = problem.equations
-        return Newton(equations, CoupledCorrector(equations), CoupledBalance(equations), *accuracy)
-    assert isinstance(problem, SingleField)
     if not uses_newton(solver, problem.scheme):
         if problem.forcing.thermal or problem.forcing.reacts:
             what = "a flux in phi or mu" if problem.forcing.reacts else "model.thermal_noise"
             raise InputError(f'solver.method = "picard" cannot take {what}: use "auto".')
         return Picard(problem, solver.tolerance, fallbacks=solver.method == "auto")
-    balance = MassBalance(
-        problem.graph, problem.equation.spared_ends(), problem.forcing, problem.equations.response
-    )
-    return Newton(problem.equations, SingleCorrector(problem), balance, *accuracy)
+    return Newton(problem, solver.tolerance, solver._is_automatic)

@@ -5,12 +5,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from cahnhilliard_fx.schemes.energy.term import Split
 from cahnhilliard_fx.schemes.forcing.overflow import Overflow
 from cahnhilliard_fx.schemes.forcing.terms.term import Start
-from cahnhilliard_fx.schemes.problem import Amounts
 from cahnhilliard_fx.solvers.contraction import Contraction
 from cahnhilliard_fx.support.arrays import Floats
 
+AT_REST = 1e-11
+"""In a very long step, round-off keeps the updates this large."""
 _SOFT = 0.45
 _MOST_SOFT = 1.05
 """Fitted to drops that drift on a gradient of wetting. The understatement is then 30 at most."""
@@ -57,8 +59,8 @@ class Step(NamedTuple):
         return Start(self.base, self.dt, self.blend, self.split)
 
     @property
-    def lagged(self) -> Floats | None:
-        return self.base if self.split else None
+    def splitting(self) -> Split | None:
+        return Split(self.base, self.dt) if self.split else None
 
 
 class Guess(NamedTuple):
@@ -74,7 +76,7 @@ class Solution(NamedTuple):
     phase: Floats
     nu: Floats
     """The coefficients of span * mu in its own space."""
-    supplied: Amounts
+    supplied: Floats
     """What came from outside."""
     residual: Floats | None = None
     diagonal: Floats | None = None

@@ -17,12 +17,14 @@ from cahnhilliard_fx.stepping.drives.drive import blur
 from cahnhilliard_fx.stepping.drives.lookahead import Lookahead
 from cahnhilliard_fx.stepping.drives.schedule import Schedule
 from cahnhilliard_fx.stepping.error_norm import ErrorNorm
-from cahnhilliard_fx.stepping.growth import GrowthLimit, Instability
 from cahnhilliard_fx.stepping.ladder import MOST_GROWTH, Ladder, shortest_step, step_factor
 from cahnhilliard_fx.stepping.motion import Motion
 from cahnhilliard_fx.stepping.rest import has_come_to_rest
-from cahnhilliard_fx.stepping.round_off import RoundOffWatch, Seeding
 from cahnhilliard_fx.stepping.stepper import giving_up
+from cahnhilliard_fx.stepping.waves.growth import GrowthLimit, Instability
+from cahnhilliard_fx.stepping.waves.means import longest_for_the_means
+from cahnhilliard_fx.stepping.waves.round_off import RoundOffWatch, Seeding
+from cahnhilliard_fx.stepping.waves.runaway import time_to_reverse
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ticks import stop_of
 
@@ -106,8 +108,8 @@ class AdaptiveSteps:
         self._ladder = Ladder(dt or 1.0, max_dt or math.inf)
         self._norm = ErrorNorm(problem, tolerance, solver.tolerance)
         self._attempts = Attempts(solver, aids, self._norm)
-        self._schedule = Schedule(aids)
-        self._growth = GrowthLimit(aids)
+        self._schedule = Schedule(problem)
+        self._growth = GrowthLimit(problem)
         self._round_off = RoundOffWatch(aids)
         self._memory = _Memory(dt, problem.scheme.epsilon)
         self.restart()
@@ -216,8 +218,11 @@ class AdaptiveSteps:
         if error > 1.0:
             return error, spell
         spell = self._growth.over_step(spell, now, attempt.moment)
-        longest = self._aids.longest_step(now, attempt.moment, self._tolerance)
-        longest = min(longest, self._growth.longest_step(spell))
+        longest = min(
+            self._growth.longest_step(spell),
+            longest_for_the_means(self._problem, now, attempt.moment, self._tolerance),
+            time_to_reverse(self._problem, now, attempt.moment),
+        )
         return max(error, (attempt.moment.dt / longest) ** 2), spell
 
     def _second_look(self, now: Moment, after: Moment, end: float) -> float:
@@ -251,7 +256,7 @@ class AdaptiveSteps:
     def _meet_changes(self, now: Moment, target: float) -> None:
         """Start afresh if the field is new, a formula jumps, or the user has changed a Function."""
         memory = self._memory
-        rates = self._problem.rates
+        rates = self._problem.equations.rates
         forcing = self._problem.forcing
         jumps = self._schedule.jumps_at(now.time, now)
         if not (memory.fresh or jumps or forcing.outdated()):

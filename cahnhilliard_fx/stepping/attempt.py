@@ -110,10 +110,10 @@ class Attempts:
         by_multigrid = self._problem.mesh.topology.dim > 1
         if not by_multigrid or now.measures.deviation < _NO_INTERFACES:
             return 0.0
-        softness = dt * aids.diffusivity / now.measures.length**2
-        if softness * aids.greatest_mobility < _NOT_SOFT:
+        per_diffusivity = dt / now.measures.length**2
+        if per_diffusivity * aids.greatest_diffusivity < _NOT_SOFT:
             return 0.0
-        return softness * aids.mean_mobility(now.phase)
+        return per_diffusivity * aids.mean_diffusivity(now.phase)
 
     def _lawful(self, before: Measures, after: Measures, trend: Trend) -> bool:
         if self._aids.is_bounded and after.overshoot(self._problem.ends) > trend.overshoot:

@@ -12,7 +12,7 @@ _ULPS = 1e-15
 
 def coarseness(problem: Problem, moment: Moment) -> list[float]:
     """By how much nu's digits are coarser than those of s, in each field. Collective."""
-    levels = np.abs(moment.nu).max(axis=0, initial=0.0).reshape(-1)[: len(problem.ends)]
+    levels = np.abs(moment.nu).max(axis=1, initial=0.0)
     levels = np.array(reduce(problem.graph.comm, maxima=levels.tolist()))
     factors = np.fmax(levels / problem.curvatures(moment.phase), 1.0)
     factors[: problem.mixed] = factors[: problem.mixed].max(initial=1.0)

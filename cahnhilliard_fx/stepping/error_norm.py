@@ -49,15 +49,15 @@ class ErrorNorm:
         self._factors: list[float] = []
         # An order parameter may also die away to its middle or to 0, and later grow from there.
         self._resting_places = [
-            (0.0, 1.0) if is_conserved else (0.0, 1.0, 0.5, -wells.low / wells.span)
-            for is_conserved, wells in zip(problem.conserved, problem.wells, strict=True)
+            (0.0, 1.0) if field.conserved else (0.0, 1.0, 0.5, -field.wells.low / field.wells.span)
+            for field in problem.fields
         ]
 
     def error(self, difference: Floats, before: Moment, after: Moment) -> float:
         """In units of the tolerance."""
         magnified = 1.0
         if self._driven:
-            stiffness = self._problem.stiffness(max(before.dt, after.dt))
+            stiffness = self._problem.equations.stiffness(max(before.dt, after.dt))
             magnified = min(max(stiffness / _VERY_STIFF, 1.0), _MOST_MAGNIFIED)
         errors = []
         moments = self._problem.moments(difference)

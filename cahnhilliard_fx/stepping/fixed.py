@@ -11,10 +11,12 @@ from cahnhilliard_fx.stepping.aids import Aids
 from cahnhilliard_fx.stepping.digits import resolution
 from cahnhilliard_fx.stepping.drives.aliasing import AliasingWatch
 from cahnhilliard_fx.stepping.drives.schedule import Schedule
-from cahnhilliard_fx.stepping.growth import Instability
 from cahnhilliard_fx.stepping.predictor import Predictor
-from cahnhilliard_fx.stepping.round_off import RoundOffWatch, Seeding
 from cahnhilliard_fx.stepping.stepper import giving_up
+from cahnhilliard_fx.stepping.wall_guesses import WallPredictor
+from cahnhilliard_fx.stepping.waves.dispersion import Waves
+from cahnhilliard_fx.stepping.waves.growth import Instability
+from cahnhilliard_fx.stepping.waves.round_off import RoundOffWatch, Seeding
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ticks import SAME_TIME, stop_of
 
@@ -32,9 +34,9 @@ class FixedSteps:
     def __init__(self, dt: float, solver: StepSolver, aids: Aids) -> None:
         self._dt = dt
         self._solver = solver
-        self._aids = aids
         self._problem = problem = aids.problem
-        self._schedule = Schedule(aids)
+        self._schedule = Schedule(problem)
+        self._waves = Waves(problem)
         self._aliasing = AliasingWatch(self._schedule.drives, problem.graph.comm, dt)
         self._round_off = RoundOffWatch(aids, _FAINTEST)
         self.trends: list[Floats] = []
@@ -44,7 +46,9 @@ class FixedSteps:
 
     def restart(self) -> None:
         self._predictor = Predictor(self._problem)
-        self._walls = self._aids.nu_guesses()
+        self._walls = [
+            WallPredictor(self._problem.equations, k) for k, _ in self._problem.forcing.held
+        ]
 
     def advance(self, now: Moment, target: float) -> Moment:
         end = stop_of(now.time, self._dt, target)
@@ -83,23 +87,26 @@ class FixedSteps:
         seeding = Seeding(*self.memory.get("seeding", ()))
         spell = Instability()
         if seeding.lost_at is not None or self._round_off.is_uniform(now):
-            spell = spell.at(self._aids.fastest_growth(now.phase), now.time)
+            spell = spell.at(self._waves.fastest_growth(now.phase), now.time)
         seeding = self._round_off.before_step(seeding, now, spell)
         self.memory["seeding"] = self._round_off.after_step(seeding, after, spell.rate * after.dt)
 
     def _solve(self, step: Step, now: Moment) -> tuple[Solution, Measures]:
         nu = now.nu
+        for wall in self._walls:
+            nu = wall.guess(nu)
         try:
             guess = self._predictor.guess(step.base, step.dt / self._dt)
             solution = self._solver.solve(
-                step, Guess(guess, self._walls.guess(nu), stale=True, spare=guess is not step.base)
+                step, Guess(guess, nu, stale=True, spare=guess is not step.base)
             )
         except NotConverged:
-            solution = self._solver.rescue(step, nu)
+            solution = self._solver.rescue(step, now.nu)
         measures = self._problem.measure(solution.phase)
         if self._problem.gains_energy(now.measures, measures):
             raise NotConverged(math.nan)
         if step.dt == self._dt and not self._problem.forcing.thermal:  # noise has no trend
             self._predictor.learn(step.base, solution)
-            self._walls.learn(solution)
+            for wall in self._walls:
+                wall.learn(solution)
         return solution, measures

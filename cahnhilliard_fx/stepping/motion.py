@@ -75,7 +75,7 @@ class Guesses:
 
     def _is_smooth(self, *nus: Floats) -> bool:
         graph = self._problem.graph
-        start, middle, end = (nu[: graph.owned].ravel() for nu in nus)
+        start, middle, end = (nu[:, : graph.owned].ravel() for nu in nus)
         missed, moved = reduce(graph.comm, _misses(start, middle, end, self._reach))
         return missed < _SMOOTH * moved
 

@@ -1,7 +1,5 @@
 """First guesses for steps of one size, extrapolated from the steps before."""
 
-import math
-
 import numpy as np
 
 from cahnhilliard_fx.physics.phase import difference
@@ -54,31 +52,37 @@ class Predictor:
         """The guess for a step that is this `fraction` of the usual one."""
         if not self._filter.age:
             return phase
-        change = self._filter.increment.reshape(self._shape)
+        change = self._filter.increment.reshape(phase.shape[:2])
         return self._problem.extrapolated(phase, change if fraction == 1.0 else fraction * change)
 
     def learn(self, old: Floats, solution: Solution) -> None:
         problem = self._problem
+        # The ghosts' increments are never used, and must not count in the sums.
         if solution.residual is None or solution.diagonal is None:
-            seen = problem.differences(solution.phase, old)[: problem.graph.owned]
+            seen = problem.differences(solution.phase, old)
+            seen[:, problem.graph.owned :] = 0.0
         else:
-            pairs = solution.phase.ravel()
-            seen = _corrected_changes(pairs, old.ravel(), solution.residual, solution.diagonal)
+            seen = _corrected_changes(solution.phase, old, solution.residual, solution.diagonal)
         if not self._filter.age:
-            self._shape = (len(old), *seen.shape[1:])
-            self._filter = AlphaBetaGamma(math.prod(self._shape))
+            self._filter = AlphaBetaGamma(seen.size)
         missed, size = reduce(problem.graph.comm, self._filter.observe(seen.ravel()))
         if self._filter.age > 1 and missed > _ROUGH * size:
-            self._filter.start_from(problem.differences(solution.phase, old).ravel())
+            seen = problem.differences(solution.phase, old)
+            seen[:, problem.graph.owned :] = 0.0
+            self._filter.start_from(seen.ravel())
 
 
 @kernel
 def _corrected_changes(new: Floats, old: Floats, residual: Floats, diagonal: Floats) -> Floats:
     """The change in s, less what the solver has left in excess."""
-    out = np.empty(len(residual))
-    for i in range(len(out)):
-        change = difference(new[2 * i], new[2 * i + 1], old[2 * i], old[2 * i + 1])
-        out[i] = change - residual[i] / diagonal[i]
+    out = np.empty(new.shape[:2])
+    owned = residual.shape[1]
+    for k in range(len(out)):
+        after, before = new[k].ravel(), old[k].ravel()
+        for i in range(owned):
+            change = difference(after[2 * i], after[2 * i + 1], before[2 * i], before[2 * i + 1])
+            out[k, i] = change - residual[k, i] / diagonal[k, i]
+        out[k, owned:] = 0.0
     return out
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, Solution, Step
 from cahnhilliard_fx.stepping.aids import Aids
+from cahnhilliard_fx.stepping.limiting.limiter import Limiter
 from cahnhilliard_fx.stepping.motion import Guesses, Motion
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.linear import add_multiple
@@ -36,7 +37,7 @@ class Sdirk:
         """`tolerance` is the solver's."""
         self._problem = aids.problem
         self._exact = aids.is_exact
-        self._limiter = aids.limiter
+        self._limiter = Limiter(aids.problem)
         self._tolerance = tolerance
         self._guesses = Guesses(aids.problem, _REACH)
 
@@ -51,10 +52,9 @@ class Sdirk:
         change = problem.differences(stage.phase, now.phase)
 
         ahead = (_REACH - 1.0) * change
-        withheld = 0.0
-        if self._limiter:
-            enough = self._stages_error(whole)
-            withheld = self._limiter.limit(stage, ahead, whole.dt - 2.0 * part, enough)
+        withheld = self._limiter.limit(
+            stage, ahead, whole.dt - 2.0 * part, self._stages_error(whole)
+        )
         base = problem.shifted(stage.phase, ahead)
         blend = ((1.0 - _REACH, now.phase), (_REACH, stage.phase))
         second = first._replace(base=base, time=whole.time, blend=blend, follows_one_like_it=True)

@@ -3,16 +3,12 @@
 from dataclasses import dataclass
 
 from cahnhilliard_fx.physics.formulas.formula import Formula
-from cahnhilliard_fx.schemes.coupled.problem import CoupledFields
 from cahnhilliard_fx.schemes.noise.thermal import Bath
 from cahnhilliard_fx.schemes.problem import Problem
-from cahnhilliard_fx.schemes.single import SingleField
 from cahnhilliard_fx.solvers.step import StepSolver
 from cahnhilliard_fx.stepping.adaptive import AdaptiveSteps
 from cahnhilliard_fx.stepping.aids import Aids
-from cahnhilliard_fx.stepping.coupled.aids import CoupledAids
 from cahnhilliard_fx.stepping.fixed import FixedSteps
-from cahnhilliard_fx.stepping.single.aids import SingleAids
 from cahnhilliard_fx.stepping.stepper import Stepper
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
@@ -70,15 +66,8 @@ class Timing:
         return end
 
     def stepper(self, solver: StepSolver, problem: Problem) -> Stepper:
-        aids = _aids_for(problem)
+        aids = Aids(problem)
         if self.tolerance is None:
             assert self.dt is not None
             return FixedSteps(self.dt, solver, aids)
         return AdaptiveSteps(self.dt, self.tolerance, self.max_dt, solver, aids)
-
-
-def _aids_for(problem: Problem) -> Aids:
-    if isinstance(problem, CoupledFields):
-        return CoupledAids(problem)
-    assert isinstance(problem, SingleField)
-    return SingleAids(problem)

@@ -6,9 +6,9 @@ from zoo import ETA, MESHES, OBTUSE
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.physics.phase import shifted, two_sided
+from cahnhilliard_fx.solvers.newton.jacobian import Jacobian
 from cahnhilliard_fx.solvers.newton.parts import Allowance, Derivatives, Iterate
-from cahnhilliard_fx.solvers.single.jacobian import Jacobian
-from cahnhilliard_fx.solvers.single.residual import Residual
+from cahnhilliard_fx.solvers.newton.residual import Residual
 from cahnhilliard_fx.solvers.step import Step
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -38,29 +38,27 @@ def mismatch(mesh, name, model, walls, split):
         mesh, ch.Model(**model), ch.Scheme(name), initial=0.5, dt=DT, boundary=walls
     )
     equations, forcing = simulation._problem.equations, simulation._problem.forcing
-    units, generator = equations.units, np.random.default_rng(1)
+    unit, generator = equations.scales[0].nu, np.random.default_rng(1)
+    held = forcing.fields[0].held
     # Rough enough for U's caps and the flow's limiter to act on many edges.
     base, phase = map(two_sided, generator.uniform(0.03, 0.97, (2, equations.graph.size)))
-    nu = units.nu * generator.uniform(-0.1, 0.1, len(phase))
-    step = Step(base, DT, DT, split)
+    nu = unit * generator.uniform(-0.1, 0.1, len(phase))
+    step = Step(base[None], DT, DT, split)
     forcing.over(step.start, DT)
-    forcing.held.impose(phase)
+    held.impose(phase)
     direction = generator.normal(size=phase.shape)
-    direction[forcing.held.phase.nodes, 0] = direction[forcing.held.nu.nodes, 1] = 0
+    direction[held.phase.nodes, 0] = direction[held.nu.nodes, 1] = 0
 
     def residual(distance):
         ds, dnu = distance * direction.T
-        iterate = Iterate(shifted(phase, ds), nu + units.nu * dnu, nu_from_phase=False)
+        iterate = Iterate(shifted(phase, ds)[None], (nu + unit * dnu)[None], nu_from_phase=False)
         return Residual(equations, step, iterate, Allowance(1.0, 1.0, 1.0))
 
-    ahead, behind = residual(1e-7), residual(-1e-7)
-    changes = np.column_stack([ahead.rows - behind.rows, (behind.lag - ahead.lag) / units.nu])
-    expected = units.masses[:, None] * changes / 2e-7
+    ahead, behind = (np.column_stack(at.lacks + at.lags) for at in map(residual, (1e-7, -1e-7)))
+    expected = (behind - ahead) / 2e-7
     found = np.zeros_like(direction)
-    Jacobian(residual(0), Derivatives.EXACT).system.times(direction, found)
-    found[forcing.held.nu.nodes, 0] = found[forcing.held.phase.nodes, 1] = (
-        0  # the walls replace those rows
-    )
+    Jacobian(residual(0), Derivatives.EXACT).fields[0].system.times(direction, found)
+    found[held.nu.nodes, 0] = found[held.phase.nodes, 1] = 0  # the walls replace those rows
     return np.abs(found - expected).max(axis=0) / np.abs(expected).max(axis=0)
 
 

@@ -76,3 +76,47 @@ def test_a_bounded_reactant_that_runs_out_makes_just_its_own_mass_of_product():
     state = simulation.run(1.0, progress=False)
     assert state.max_n < 1e-8
     assert state.mass + state.mass_n == pytest.approx(3.2, rel=1e-12)
+
+
+def relaxed(source, initial, until, boundary=None, **model):
+    model = ch.Model(source=source, **({"eta": 1, "mobility": "constant"} | model))
+    simulation = ch.Simulation(
+        ch.grid(8, 8.0), model, initial=initial, boundary=boundary, tolerance=1e-3
+    )
+    state = simulation.run(until, progress=False)
+    assert state.step < 1000
+    return simulation.phi.x.array[np.argsort(positions(simulation)[0])]
+
+
+@pytest.mark.parametrize("k", [1e4, 1e12])
+@pytest.mark.parametrize(
+    ("source", "initial", "until", "exact"),
+    [
+        ("-{k}*max(phi - 0.6, 0) + 0.02", "0.5 + 0.4*cos(pi*x/8)", 100, 0.6),
+        ("-{k}*max(phi - 0.8 + 0.1*t, 0)", 0.9, 5, 0.3),
+        ("-{k}*max(phi - 0.8 + 0.1*t, 0)", 0.8, 5, 0.3),
+        ("-{k}*max(phi - 0.8 + 0.1*t, 0)", 0.75, 5, 0.3),
+        ("1 - {k}*max(phi - 0.5 - 0.05*t, 0)", 0.3, 5, 0.75),
+        ("-{k}*max(phi - 0.5 - 0.2*sin(t), 0)", 0.6, 10, 0.3),
+        ("-{k}*max(phi - 0.5 + 0.3*exp(-(100*(t - 7))^2), 0)", 0.6, 10, 0.2),
+        ("{k}*(0.5 + 0.2*sin(t) - phi)", 0.1, 5, 0.5 + 0.2 * np.sin(5)),
+    ],
+)
+def test_a_stiff_source_carries_phi_along_with_its_target(source, initial, until, exact, k):
+    np.testing.assert_allclose(relaxed(source.format(k=k), initial, until), exact, atol=1e-3)
+
+
+@pytest.mark.parametrize("k", [1e6, 1e12])
+@pytest.mark.parametrize("mobility", ["constant", "degenerate"])
+def test_a_closed_wall_that_holds_phi_draws_what_its_node_loses_from_the_next(k, mobility):
+    """The wall's node has half the mass of the next, and is held 0.3 above the source's target."""
+    wall = {"left": ch.Boundary(phi=0.5)}
+    phi = relaxed(f"{k}*(0.2 - phi)", 0.5, 1, wall, mobility=mobility)
+    np.testing.assert_allclose(phi, [0.5, 0.05, *[0.2] * 7], atol=1e-4)
+
+
+@pytest.mark.parametrize("k", [1e3, 1e12])
+def test_a_saturating_sink_finds_its_root_just_above_a_well_that_is_far_from_0(k):
+    source = f"{k}*(25 - 50*(phi - 300)/(0.01 + phi - 300))"
+    model = {"potential": "1e-8*(phi - 300)^2*(350 - phi)^2", "wells": (300, 350), "eta": None}
+    np.testing.assert_allclose(relaxed(source, 340, 1e4, **model), 300.01, rtol=0, atol=1e-5)

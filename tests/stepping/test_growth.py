@@ -9,7 +9,7 @@ from driving import accounted_run, positions
 from scipy.optimize import brentq
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.stepping.single.aids import SingleAids
+from cahnhilliard_fx.stepping.waves.dispersion import Waves
 
 pytestmark = pytest.mark.filterwarnings("ignore::cahnhilliard_fx.MeshWarning")
 U = ch.Scheme("U")
@@ -123,7 +123,7 @@ def test_the_growth_rate_is_that_of_the_fastest_wave_that_fits(periodic, size):
     simulation = ch.Simulation(
         ch.grid(200, size, periodic=periodic), ch.Model(eta=1), initial=0.5, tolerance=1e-2
     )
-    fastest = SingleAids(simulation._problem).fastest_growth
+    fastest = Waves(simulation._problem).fastest_growth
     k2 = max((np.pi / 8) ** 2 * (size < 20), 1 / 8)
     assert fastest(simulation._now.phase).rate == pytest.approx(0.25 * k2 * (0.25 - k2), rel=1e-3)
     simulation.set_phi(f"0.5 + 0.5*tanh((abs(x - {size / 2}) - {size / 4})/sqrt(8))")

@@ -54,9 +54,18 @@ class Convexity:
     def curvatures(self) -> Floats:
         """For each field, about the size of F'' in its wells."""
         typical = np.maximum(2.0 * self.own_concavities, self._by_field(self._sizes))
-        if self._trades.stop:  # two components then have one field's value
-            typical[: self._whole.mixed] = 4.0 * self.concavity(np.eye(self._whole.count))
+        if self.separates:  # two components then have one field's value
+            typical[: self._whole.mixed] = 4.0 * self._concavity_of_trades
         return typical
+
+    @property
+    def separates(self) -> bool:
+        """Whether F may part a mixture into phases."""
+        return self._concavity_of_trades > 0.0
+
+    @cached_property
+    def _concavity_of_trades(self) -> float:
+        return self.concavity(np.eye(self._whole.count))
 
     @cached_property
     def own_concavities(self) -> Floats:

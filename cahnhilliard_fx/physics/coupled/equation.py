@@ -63,6 +63,9 @@ class CoupledEquation:
         keys += [f"{field.section}.source" for field in self.lone]
         reactions = Reactions([*map(formulas.get, keys)], domain, inputs, epsilon)
         self.reactions = reactions if reactions.involved.any() else None
+        used = reactions.drivers.union(*(field.mobility.others for field in self.lone))
+        self.drivers = sorted(used.intersection(domain.lone))
+        """The lone fields on which another's source or mobility depends."""
         self._parts: list[CoupledPotential | Reactions | CoupledMobility] = [
             self.potential,
             reactions,
@@ -77,9 +80,6 @@ class CoupledEquation:
         """Follow `inputs.update`. Collective."""
         for part in self._parts:
             part.refresh(comm)
-        for field in self.lone:
-            low, high = self.ends[field.column].tolist()
-            field.ends = (low, high)
 
     @property
     def immobile(self) -> np.ndarray:

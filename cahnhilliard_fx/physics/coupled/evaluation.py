@@ -1,6 +1,6 @@
 """Formulas in several fields, at the nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mpi4py import MPI
 
@@ -11,11 +11,9 @@ from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.calculus import derivative
 from cahnhilliard_fx.physics.formulas.spread import extreme_columns
 from cahnhilliard_fx.physics.formulas.tape import Tape
-from cahnhilliard_fx.physics.formulas.tree import ZERO, Node
+from cahnhilliard_fx.physics.formulas.tree import Node
 from cahnhilliard_fx.physics.inputs import Inputs
-from cahnhilliard_fx.support.arrays import Floats, Indices
-from cahnhilliard_fx.support.compiling.jit import vectorised
-from cahnhilliard_fx.support.compiling.vectors import width_of
+from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 
 
@@ -90,53 +88,39 @@ class Environment:
 
 
 class Evaluator:
-    """Evaluates `roots` at the nodes. They come in vectors, with an entry for each field."""
+    """Evaluates a table of formulas at some points, each of which has an entry for every field."""
 
     def __init__(self, around: Environment, roots: Sequence[Sequence[Node]]) -> None:
         self._around = around
-        self._shape = (len(roots), width_of(len(around.fields)))
-        padding = [ZERO] * (self._shape[1] - len(around.fields))
-        entries = [root for vector in roots for root in (*vector, *padding)]
-        distinct = list(dict.fromkeys(entries))
-        self._tape = around.tape(distinct)
-        self._places = np.array([distinct.index(root) for root in entries], np.uint32)
+        self._shape = (len(roots), len(around.fields))
+        entries = [root for vector in roots for root in vector]
+        distinct = {root: k for k, root in enumerate(dict.fromkeys(entries))}
+        self._tape = around.tape(list(distinct))
+        self._places = [distinct[root] for root in entries]
 
-    def __call__(self, phase: Floats, table: Floats | None = None) -> Floats:
-        """Indexed by node, vector and field."""
-        out = np.empty((len(phase), *self._shape))
-        self._fill(phase, table, np.ones(len(phase)), 1.0, out)
-        return out
-
-    def weighted(
-        self,
-        phase: Floats,
-        weights: Floats,
-        factors: Floats | float = 1.0,
-        precision: type = np.float32,
-    ) -> np.ndarray:
-        """The same, times a weight at each node and a factor for each field."""
-        out: np.ndarray = np.empty((len(phase), *self._shape), precision)
-        self._fill(phase, None, weights, factors, out)
-        return out
+    def __call__(self, points: Floats, table: Floats | None = None) -> Floats:
+        """Return the values, indexed by point, row and column."""
+        rows = self._tape(points, self._around.table if table is None else table)
+        return rows[self._places].T.reshape(len(points), *self._shape)
 
     def at_extremes(self, points: Floats) -> Floats:
-        """Indexed first by the column of the extremes."""
+        """Return the same, indexed first by the column of the extremes."""
         columns = self._around.extremes.T
         return np.array([self(points, column[:, None].copy()) for column in columns])
 
-    def _fill(
-        self,
-        phase: Floats,
-        table: Floats | None,
-        weights: Floats,
-        factors: Floats | float,
-        out: np.ndarray,
-    ) -> None:
-        rows = self._tape(phase, self._around.table if table is None else table)
-        by_place = (factors * np.ones(self._shape)).ravel()
-        _interleave(
-            rows, self._places, weights, by_place, out.reshape(len(phase), len(self._places))
-        )
+
+class Named[Key]:
+    """Evaluates formulas at the nodes, by their keys. Equal formulas share one array."""
+
+    def __init__(self, around: Environment, roots: Mapping[Key, Node]) -> None:
+        self._around = around
+        distinct = {root: k for k, root in enumerate(dict.fromkeys(roots.values()))}
+        self._tape = around.tape(list(distinct))
+        self._places = {key: distinct[root] for key, root in roots.items()}
+
+    def __call__(self, points: Floats) -> dict[Key, Floats]:
+        rows = list(self._tape(points, self._around.table))
+        return {key: rows[place] for key, place in self._places.items()}
 
 
 def gradient(root: Node, fields: Sequence[Node]) -> list[Node]:
@@ -151,12 +135,3 @@ def jacobian(vector: Sequence[Node], fields: Sequence[Node]) -> list[list[Node]]
 def hessian(slopes: Sequence[Node], fields: Sequence[Node]) -> list[list[Node]]:
     count = range(len(fields))
     return [[derivative(slopes[min(i, j)], fields[max(i, j)]) for j in count] for i in count]
-
-
-@vectorised
-def _interleave(
-    rows: Floats, places: Indices, weights: Floats, factors: Floats, out: np.ndarray
-) -> None:
-    for i in range(len(out)):
-        for k in range(len(places)):
-            out[i, k] = weights[i] * factors[k] * rows[places[k], i]

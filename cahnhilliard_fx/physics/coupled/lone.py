@@ -27,9 +27,6 @@ class Statement(NamedTuple):
 class LoneField:
     """s_t = div(M grad nu) + R if it is `conserved`, and s_t = -M nu + R if not."""
 
-    ends: Ends
-    """Whether the mobility or the potential holds s above 0, and below 1."""
-
     def __init__(
         self,
         column: int,
@@ -59,8 +56,3 @@ class LoneField:
         """Whether the mobility vanishes at each end."""
         low, high = map(bool, self.mobility.orders)
         return low, high
-
-    @property
-    def is_second_order(self) -> bool:
-        """In space. A wall then takes one condition, and one that holds s gives what that needs."""
-        return not (self.conserved and self.kappa)

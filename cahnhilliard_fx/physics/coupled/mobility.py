@@ -64,9 +64,9 @@ class CoupledMobility:
     def at_nodes(self, phase: Floats) -> Floats:
         return self._own(phase, self._around.table)[0]
 
-    def slopes_at_nodes(self, phase: Floats) -> Floats:
-        """A row for each field."""
-        return self._whole(phase, self._around.table)[1:]
+    def with_slopes(self, phase: Floats) -> Floats:
+        """Return a row for M, and then one for its slope in each field."""
+        return self._whole(phase, self._around.table)
 
     def typical(self, points: Floats) -> Floats:
         """For the middle of the inputs' ranges."""

@@ -6,7 +6,13 @@ import numpy as np
 
 from cahnhilliard_fx.physics.coupled.convexity import Convexity
 from cahnhilliard_fx.physics.coupled.domain import Domain
-from cahnhilliard_fx.physics.coupled.evaluation import Environment, Evaluator, gradient, hessian
+from cahnhilliard_fx.physics.coupled.evaluation import (
+    Environment,
+    Evaluator,
+    Named,
+    gradient,
+    hessian,
+)
 from cahnhilliard_fx.physics.coupled.singularities import (
     continued,
     parabola,
@@ -15,7 +21,7 @@ from cahnhilliard_fx.physics.coupled.singularities import (
 )
 from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.calculus import derivative
-from cahnhilliard_fx.physics.formulas.tree import Node, Q
+from cahnhilliard_fx.physics.formulas.tree import ZERO, Node, Q
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.potentials.ends import behaviour
 from cahnhilliard_fx.physics.sampling import APPROACH, from_end
@@ -48,7 +54,13 @@ class CoupledPotential:
         slopes = gradient(self.root, fields)
         self._values = around.tape([self.root])
         self._slopes = Evaluator(around, [slopes])
-        self.curvatures = Evaluator(around, hessian(slopes, fields))
+        self._gradient = around.tape(slopes)
+        table = hessian(slopes, fields)
+        self.curvatures = Evaluator(around, table)
+        entries = {(a, b): root for a, row in enumerate(table) for b, root in enumerate(row)}
+        kept = {(a, b): root for (a, b), root in entries.items() if a == b or root is not ZERO}
+        self.hessian = Named(around, kept)
+        """It gives the diagonal, and every other entry that is not 0."""
 
     def refresh(self, comm: MPI.Comm) -> None:
         if self._around.refresh(comm) or not self._is_examined:
@@ -69,7 +81,8 @@ class CoupledPotential:
         return self._values(phase, self._around.table)[0]
 
     def slopes(self, phase: Floats) -> Floats:
-        return self._slopes(phase)[:, 0]
+        """Return a row for each field."""
+        return self._gradient(phase, self._around.table)
 
     def driving_terms(self, column: int) -> list[Node]:
         """The derivative in that field, and its own derivatives, in the inputs themselves."""

@@ -7,12 +7,17 @@ from mpi4py import MPI
 import numpy as np
 
 from cahnhilliard_fx.physics.coupled.domain import Domain
-from cahnhilliard_fx.physics.coupled.evaluation import Environment, Evaluator, gradient, jacobian
+from cahnhilliard_fx.physics.coupled.evaluation import (
+    Environment,
+    Evaluator,
+    Named,
+    gradient,
+    jacobian,
+)
 from cahnhilliard_fx.physics.coupled.singularities import with_plain_gaps, without_steep_roots
 from cahnhilliard_fx.physics.formulas import tree
-from cahnhilliard_fx.physics.formulas.calculus import derivative
 from cahnhilliard_fx.physics.formulas.formula import Formula
-from cahnhilliard_fx.physics.formulas.tree import ONE, ZERO, Node
+from cahnhilliard_fx.physics.formulas.tree import ZERO, Node
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
@@ -45,12 +50,14 @@ class Reactions:
         }
         """The columns of the fields on which another's rate depends."""
         self._rates = Evaluator(around, [self.roots])
-        self.slopes = Evaluator(around, jacobian(self.roots, domain.fields))
-        pairs = list(zip(self.roots, domain.fields, strict=True))
-        self._trace = around.tape([sum((derivative(root, s) for root, s in pairs), ZERO)])
-        at_ends = [[tree.substitute(root, {s: end}) for root, s in pairs] for end in (ZERO, ONE)]
-        self.at_ends = Evaluator(around, at_ends)
-        """The rate that each field would have, were it alone at 0, or at 1."""
+        columns = jacobian(self.roots, domain.fields)
+        self.slopes = Evaluator(around, columns)
+        jet: dict[tuple[int, int | None], Node] = {
+            (k, None): rate for k, rate in enumerate(self.roots)
+        }
+        jet |= {(k, b): slope for b, column in enumerate(columns) for k, slope in enumerate(column)}
+        self.jet = Named(around, {key: root for key, root in jet.items() if root is not ZERO})
+        """It gives the rate of field k under (k, None), and its slope in field b under (k, b)."""
         self.vanishes = np.zeros((domain.count, 2), bool)
         """For each field and each end, whether it has a rate, which is 0 there."""
         self.multiplies = self.vanishes.copy()
@@ -63,13 +70,6 @@ class Reactions:
         if not self._is_checked:
             self._examine_ends()
             self._is_checked = True
-
-    def rates(self, phase: Floats) -> Floats:
-        return self._rates(phase)[:, 0]
-
-    def growth(self, phase: Floats) -> Floats:
-        """Return the trace of the Jacobian at each node: the sum of the rates of growth."""
-        return self._trace(phase, self._around.table)[0]
 
     def typical_slopes(self, point: Floats) -> Floats:
         """The Jacobian, by rows, for the middle of the inputs' ranges."""

@@ -39,6 +39,7 @@ class ObtuseCells:
         """The graph's number for each side of each cell, where it has one."""
         self._is_known = known[self.edges] == wanted
         self._count = len(known)
+        self._pairs = graph.edges
         negative = np.maximum(-self.cell_weights, 0.0)
         cell, side = np.nonzero(negative * self._is_known)
         self.shares = (
@@ -48,6 +49,25 @@ class ObtuseCells:
         )
         """The edge, the cell and the w- of each negative weight."""
         self.weights = np.maximum(graph.weights + self.by_edge(negative), 0.0)
+
+    def take_back(self, mobilities: Floats, conductance: Floats) -> None:
+        """Subtract each negative weight, times its cell's entry of `mobilities`."""
+        _subtract(*self.shares, mobilities, conductance)
+
+    def take_back_drains(
+        self,
+        mobilities: Floats,
+        phase: Floats,
+        nu: Floats,
+        orders: tuple[float, float],
+        out: Conduction,
+    ) -> None:
+        """Do the same to any drains, which have yet to be held above their least. A cell's mobility
+        counts only where its emptiest or its fullest vertex is an end of the edge."""
+        if len(out.drains):
+            given = (*self.shares, mobilities, phase, nu / out.nu_unit, self.cells, self._pairs)
+            _subtract_drains(*given, orders, out.drains)
+            np.maximum(out.drains, out.least_drain, out=out.drains)
 
     def by_edge(self, values: Floats) -> Floats:
         """The sums of a value for each side of each cell."""
@@ -64,20 +84,14 @@ class CellRule(EdgeRule):
     ) -> None:
         self._upwind = upwind
         self._orders = orders
-        obtuse = ObtuseCells(graph, symmetry)
-        self._cells = obtuse.cells
-        self._shares = obtuse.shares
-        self.weights = obtuse.weights
+        self._obtuse = ObtuseCells(graph, symmetry)
+        self.weights = self._obtuse.weights
 
     def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None:
-        """In the drains, M_K counts only where its emptiest or its fullest vertex is an end."""
         self._upwind.conduct(edges, phase, nu, out._replace(least_drain=-np.inf))
-        values = out.scale * self._upwind.of_cells(phase, self._cells)
-        _subtract(*self._shares, values, out.conductance)
-        if len(out.drains):
-            given = (*self._shares, values, phase, nu / out.nu_unit, self._cells, edges.pairs)
-            _subtract_drains(*given, self._orders, out.drains)
-            np.maximum(out.drains, out.least_drain, out=out.drains)
+        values = out.scale * self._upwind.of_cells(phase, self._obtuse.cells)
+        self._obtuse.take_back(values, out.conductance)
+        self._obtuse.take_back_drains(values, phase, nu, self._orders, out)
 
 
 def _obtuse_cells(graph: Graph, corners: Indices, symmetry: Symmetry) -> tuple[Indices, Floats]:

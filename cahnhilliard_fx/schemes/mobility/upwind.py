@@ -9,6 +9,7 @@ takes nothing. Thermal noise adds to the drop in nu before the donor is read fro
 """
 
 import itertools
+from collections.abc import Callable
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -46,7 +47,8 @@ class Upwind(EdgeRule):
     safeguards: ClassVar = Safeguards(may_eliminate_nu=False, recovers=False, retained_mobility=0.1)
     """An error in nu flips donors, and the flux has a kink where it does. Letting the conductance
     fall only slowly keeps Newton from leaping to and fro across that."""
-    held: Indices = np.empty(0, dtype=np.int64)
+    held: Callable[[], Indices] | None = None
+    """Gives those nodes."""
 
     def conduct(self, edges: Edges, phase: Floats, nu: Floats, out: Conduction) -> None:
         _products(edges, phase.ravel(), self._room(phase), nu, out)
@@ -59,10 +61,10 @@ class Upwind(EdgeRule):
     def _room(self, phase: Floats) -> Floats:
         """The s and 1 - s that set the caps, or none if they are the phase's own. A held node's
         are too large to set one."""
-        if not len(self.held):
+        if self.held is None or not len(held := self.held()):
             return np.empty(0)
         room = phase.copy()
-        room[self.held] = 1.0 + np.abs(phase[self.held])
+        room[held] = 1.0 + np.abs(phase[held])
         return room.ravel()
 
 

@@ -10,8 +10,6 @@ shaping the noise there.
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from cahnhilliard_fx.support.compiling.elementary import larger, smaller
 from cahnhilliard_fx.support.compiling.jit import inline
 
@@ -43,10 +41,3 @@ def share(fade: Fade, p: Any, q: Any, root: Any) -> Any:
     """Of the noise that is kept, at s = p = 1 - q, where the mobility has this `root`."""
     allowed, move = moves(fade, p, q, root)
     return allowed / move
-
-
-@inline
-def kick(fade: Fade, draw: Any, p: Any, q: Any, mobility: Any) -> Any:
-    root = np.sqrt(larger(mobility, TINY))
-    allowed, move = moves(fade, p, q, root)
-    return draw * allowed / (move * root)

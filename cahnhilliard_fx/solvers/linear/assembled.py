@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cahnhilliard_fx.solvers.linear.coupled.system import BlockSystem
+from cahnhilliard_fx.solvers.linear.block.system import BlockSystem
 from cahnhilliard_fx.solvers.linear.system import System
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.halo import Halo

@@ -11,7 +11,6 @@ from mpi4py import MPI
 
 import numpy as np
 
-from cahnhilliard_fx.support.arrays import Singles
 from cahnhilliard_fx.support.compiling.jit import reduction, vectorised
 from cahnhilliard_fx.support.ranks.parallel import reduce
 from cahnhilliard_fx.support.work import work
@@ -21,19 +20,19 @@ _RESTART = 30
 
 
 def solve(
-    operator: Callable[[], Singles],
-    residual: Singles,
+    operator: Callable[[], np.ndarray],
+    residual: np.ndarray,
     owned: int,
     comm: MPI.Comm,
     rtol: float,
     most: int,
-) -> tuple[Singles, float]:
+) -> tuple[np.ndarray, float]:
     """x with A x = residual, and how far the residual fell. Only `owned` entries count.
 
     The `operator` gives A times the residual, which changes in place.
     """
     x = None
-    basis: list[tuple[Singles, Singles, float]] = []
+    basis: list[tuple[np.ndarray, np.ndarray, float]] = []
     first = left = -1.0
     for _ in range(most):
         work["krylov_iterations"] += 1
@@ -68,7 +67,9 @@ def solve(
 
 
 @reduction
-def _products(a: Singles, b: Singles, c: Singles, count: int) -> tuple[float, float, float]:
+def _products(
+    a: np.ndarray, b: np.ndarray, c: np.ndarray, count: int
+) -> tuple[float, float, float]:
     """a.b, b.c and a.a."""
     ab = bc = aa = 0.0
     for i in range(count):
@@ -79,7 +80,7 @@ def _products(a: Singles, b: Singles, c: Singles, count: int) -> tuple[float, fl
 
 
 @vectorised
-def _combine(share: float, values: Singles, other_share: float, others: Singles) -> None:
+def _combine(share: float, values: np.ndarray, other_share: float, others: np.ndarray) -> None:
     """Into the first, in its own precision."""
     own = values.dtype.type(share)
     other = values.dtype.type(other_share)

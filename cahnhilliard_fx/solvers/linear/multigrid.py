@@ -7,7 +7,9 @@ from typing import Any, NamedTuple, Protocol
 
 from mpi4py import MPI
 
-from cahnhilliard_fx.support.arrays import Floats, Singles
+import numpy as np
+
+from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import reduce
 from cahnhilliard_fx.support.work import work
 
@@ -69,16 +71,16 @@ class Finest(Level, Protocol):
         """Take this right-hand side, times the scale."""
 
     @property
-    def operand(self) -> Singles:
+    def operand(self) -> np.ndarray:
         """A vector for the caller to fill."""
 
     def load_product(self) -> None:
         """Take the system's product with the operand."""
 
-    def iterate(self) -> Singles:
+    def iterate(self) -> np.ndarray:
         """As a vector, which the next cycle may overwrite."""
 
-    def fields(self, vector: Singles, scale: float) -> Floats: ...
+    def fields(self, vector: np.ndarray, scale: float) -> Floats: ...
 
     def release(self) -> None:
         """Let go of the System."""
@@ -103,7 +105,7 @@ class Multigrid:
             level = None if max(stiffest, diffusion_number) <= _MILD else level.coarsened()
             diffusion_number /= _COARSENING**2
 
-    def cycle(self, sweeps: Sweeps) -> Singles:
+    def cycle(self, sweeps: Sweeps) -> np.ndarray:
         """Roughly the solution for what the finest level has been loaded with."""
         work["multigrid_cycles"] += 1
         *upper, coarsest = self._levels

@@ -1,6 +1,7 @@
 """Newton's linear systems: GMRES with multigrid, and LU in 1D or where that fails."""
 
 import weakref
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,8 +12,8 @@ from cahnhilliard_fx.meshes.graph import Graph
 from cahnhilliard_fx.solvers.linear import krylov, options
 from cahnhilliard_fx.solvers.linear.assembled import AssembledSystem
 from cahnhilliard_fx.solvers.linear.banded import BlockTridiagonal
-from cahnhilliard_fx.solvers.linear.coupled.level import FinestBlocks
-from cahnhilliard_fx.solvers.linear.coupled.system import BlockSystem
+from cahnhilliard_fx.solvers.linear.block.level import FinestBlocks
+from cahnhilliard_fx.solvers.linear.block.system import BlockSystem
 from cahnhilliard_fx.solvers.linear.graph.scalar import FinestGraph
 from cahnhilliard_fx.solvers.linear.multigrid import Multigrid, Sweeps
 from cahnhilliard_fx.solvers.linear.stencil.finest import FinestStencil
@@ -22,22 +23,20 @@ from cahnhilliard_fx.support.ranks.petsc import lu_solver
 from cahnhilliard_fx.support.work import work
 
 
-class _Effort(NamedTuple):
+class Effort(NamedTuple):
     sweeps: Sweeps
     most_iterations: int
     acceptable_error: float
     """Relative. A solve that runs out of iterations still serves Newton if it has come this far."""
 
 
-_PATIENT = _Effort(Sweeps(4, 6, alone=2, deep=4), most_iterations=60, acceptable_error=0.1)
-_HASTY = _Effort(Sweeps(1, 2, alone=1, deep=2), most_iterations=20, acceptable_error=0.5)
+_PATIENT = Effort(Sweeps(4, 6, alone=2, deep=4), most_iterations=60, acceptable_error=0.1)
+_HASTY = Effort(Sweeps(1, 2, alone=1, deep=2), most_iterations=20, acceptable_error=0.5)
 _TIGHT = 0.1
 _MORE_SWEEPS = Sweeps(2, 4, alone=2, deep=2)
 """For a hasty solve that is as tight as that, or where negative weights make each sweep do less."""
 _OBTUSE_SWEEPS = Sweeps(4, 4, alone=2, deep=4)
 """For a patient solve with negative weights, where more coarse sweeps can stall Newton."""
-_BLOCK_SWEEPS = Sweeps(1, 2, alone=1, deep=1)
-"""For a hasty solve of a mixture, which more sweeps spare hardly a cycle."""
 _MOST_FAILURES = 5
 """Of the user's own PETSc options, before the default takes over."""
 _PETSC_RTOL_SHARE = 0.1
@@ -64,19 +63,28 @@ class LinearSolver:
         self.prefers_lu = False
         """For patient solves, if the mesh is small enough."""
         self._failures = 0
-        self._precision: np.dtype = np.dtype(np.float32)
         self.error = 0.0 if self.direct else 1.0
         """The last solve's relative error, as far as it is known."""
         self._lu: PETSc.KSP | None = None
+
+    def another(self) -> "LinearSolver":
+        """Return a solver with the same options, for another system on the same mesh."""
+        other = copy(self)
+        for name in ("_system", "_multigrid", "_assembled", "_vectors", "_ksp", "_line"):
+            vars(other).pop(name, None)
+        other._lu = None
+        return other
+
+    @property
+    def serves_as_a_block(self) -> bool:
+        """Whether `approximate` can serve a preconditioner for several fields."""
+        is_usual = not (self._own_pc or self._own_ksp)
+        return is_usual and (not self.direct or self._line is not None)
 
     def use(self, system: System | BlockSystem, keep_coarse_levels: bool) -> None:
         self._system = system
         self._filled = False
         self._is_factorised = False
-        if isinstance(system, BlockSystem) and system.precision != self._precision:
-            self._precision = system.precision
-            vars(self).pop("_multigrid", None)
-            keep_coarse_levels = False
         if not (self.direct or self._own_pc):
             self._multigrid.fill(system, keep_coarse_levels)
 
@@ -93,7 +101,7 @@ class LinearSolver:
         If not `patient`, a rough answer will do, and failing is cheaper than LU.
         """
         work["linear_solves"] += 1
-        self._effort = self._effort_for(rtol, patient)
+        self._effort = self.effort_for(rtol, patient)
         if self.direct or (patient and self.prefers_lu and self._is_small):
             return self._solve_directly(rhs, size)
         if self._own_pc or self._own_ksp:
@@ -104,15 +112,21 @@ class LinearSolver:
             return self._solve_directly(rhs, size)
         return fields
 
+    def approximate(self, rhs: tuple[Floats, Floats], sweeps: Sweeps) -> Floats:
+        """Return the fields after one cycle, for an `rhs` of about size 1. On a line they are
+        exact, or NaN if the system is singular."""
+        if not self.direct:
+            return self._cycle(rhs, 1.0, sweeps)
+        fields = self._solve_directly(rhs, 1.0)
+        return np.full((2, len(rhs[0])), np.nan) if fields is None else fields
+
     def times(self, fields: Floats) -> tuple[Floats, Floats]:
         return self._system.times_fields(self._halo, fields)
 
-    def _effort_for(self, rtol: float, patient: bool) -> _Effort:
+    def effort_for(self, rtol: float, patient: bool) -> Effort:
         obtuse = self._graph.obtuse
         if patient:
             return _PATIENT._replace(sweeps=_OBTUSE_SWEEPS) if obtuse else _PATIENT
-        if isinstance(self._system, BlockSystem) and not obtuse:
-            return _HASTY._replace(sweeps=_BLOCK_SWEEPS)
         return _HASTY._replace(sweeps=_MORE_SWEEPS) if obtuse or rtol < _TIGHT else _HASTY
 
     def _solve_with_gmres(
@@ -133,10 +147,10 @@ class LinearSolver:
         )
         return finest.fields(found, size) if self.error <= acceptable_error else None
 
-    def _cycle(self, rhs: Floats, size: float) -> Floats:
+    def _cycle(self, rhs: Floats | tuple[Floats, Floats], size: float, sweeps: Sweeps) -> Floats:
         finest = self._multigrid.finest
         finest.load((rhs[0], rhs[1]), 1.0 / size)
-        return finest.fields(self._multigrid.cycle(self._effort.sweeps), size)
+        return finest.fields(self._multigrid.cycle(sweeps), size)
 
     def _solve_directly(self, rhs: tuple[Floats, Floats], size: float) -> Floats | None:
         work["factorisations"] += not self._is_factorised
@@ -242,5 +256,7 @@ class _Shell:
 
     def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         system = self._solver._system
-        fields = self._solver._cycle(system.fields(x.array_r), x.norm() or 1.0)
+        fields = self._solver._cycle(
+            system.fields(x.array_r), x.norm() or 1.0, self._solver._effort.sweeps
+        )
         y.array_w[:] = system.flattened(fields)

@@ -1,1 +1,1 @@
-"""Newton's method, for one field or several. `parts` says what each kind must give it."""
+"""Newton's method on the edge equations, for any number of fields."""

@@ -6,8 +6,12 @@ policy from `policies`.
 
 import math
 
+from cahnhilliard_fx.schemes.equations import Equations
+from cahnhilliard_fx.schemes.problem import Problem
+from cahnhilliard_fx.solvers.balance import MassBalance
 from cahnhilliard_fx.solvers.newton import continuation
-from cahnhilliard_fx.solvers.newton.parts import Balancing, Corrector, Equations, Iterate
+from cahnhilliard_fx.solvers.newton.correction import Corrector
+from cahnhilliard_fx.solvers.newton.parts import Iterate
 from cahnhilliard_fx.solvers.newton.policies import (
     InexactNewton,
     JacobianPolicy,
@@ -15,6 +19,7 @@ from cahnhilliard_fx.solvers.newton.policies import (
     NoisyJacobian,
     PartlyFrozenMobility,
 )
+from cahnhilliard_fx.solvers.newton.residual import Residual
 from cahnhilliard_fx.solvers.newton.stopping import SmallResidual, SmallUpdate, StoppingRule
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step
 from cahnhilliard_fx.support.arrays import Floats
@@ -26,22 +31,15 @@ _ON_THE_WAY = 1e-5
 class Newton:
     may_split = True
 
-    def __init__(
-        self,
-        equations: Equations,
-        corrector: Corrector,
-        balance: Balancing,
-        tolerance: float,
-        may_be_rough: bool,
-    ) -> None:
+    def __init__(self, problem: Problem, tolerance: float, may_be_rough: bool) -> None:
         self.tolerance = tolerance
         self.may_be_rough = may_be_rough
         self.iterations = 0
-        self._equations = equations
-        self._corrector = corrector
-        self._balance = balance
+        self._equations = equations = problem.equations
+        self._corrector = Corrector(equations)
+        self._balance = MassBalance(problem)
         self._patient_policy = NoisyJacobian if equations.forcing.thermal else LaggedJacobian
-        levers = "solver.tolerance" + " or scheme.epsilon" * self._equations.entropic
+        levers = "solver.tolerance" + " or scheme.epsilon" * bool(equations.entropy)
         self.remedy = f"Reduce time.dt, raise {levers}, or refine the mesh until h <= eta."
 
     def solve(self, step: Step, guess: Guess) -> Solution:
@@ -88,13 +86,18 @@ class Newton:
             allowance = rule.allowance(balance)
             derivatives = policy.next_derivatives(update, balance)
             iterate = Iterate(phase, nu, nu_from_phase)
-            residual = self._corrector.residual(equations, step, iterate, allowance, derivatives)
+            least_drain = derivatives.least_drain if derivatives else None
+            residual = Residual(equations, step, iterate, allowance, least_drain)
             norm = residual.norm
             if not math.isfinite(norm):
                 break
             if balance.holds and rule.residual_is_small(residual, update):
                 diagonal = policy.diagonal()
-                return self._accepted(phase, residual.nu, residual.excess(diagonal), diagonal)
+                return self._accepted(
+                    Solution(
+                        phase, residual.nu, balance.supplied, residual.excess(diagonal), diagonal
+                    )
+                )
 
             latest = policy.correct(iteration, residual, update, balance)
             if latest is None or policy.has_diverged(latest):
@@ -106,15 +109,14 @@ class Newton:
 
             balance = self._balance.restore(phase, nu, step, last=balance)
             if balance.holds and rule.update_is_small(update, balance):
-                equations.graph.update_ghosts(nu)
-                return self._accepted(phase, nu)
+                equations.update_ghosts(nu)
+                return self._accepted(Solution(phase, nu, balance.supplied))
         self._corrector.give_up(step)
         raise NotConverged(norm, update.overflow if update else None)
 
     def _to_tolerance(self, policy: LaggedJacobian, guess: Guess, tolerance: float) -> Solution:
         equations = policy.equations
-        nearest = equations.epsilon if self._corrector.has_soft_barriers else 1.0
-        rule = SmallResidual(tolerance, nearest, policy.step, equations.forcing.driven)
+        rule = SmallResidual(tolerance, equations.epsilon, policy.step, equations.forcing.driven)
         return self._iterate(equations, policy.step, guess, rule, policy)
 
     def _by_continuation(self, step: Step, start: Guess) -> Guess:
@@ -130,18 +132,12 @@ class Newton:
             )
             return self.solve(part, guess)
 
-        if equations.entropic:
+        if equations.entropy:
             return continuation.in_epsilon(softer, start, equations.epsilon)
         return continuation.in_dt(shorter, start)
 
-    def _accepted(
-        self,
-        phase: Floats,
-        nu: Floats,
-        excess: Floats | None = None,
-        diagonal: Floats | None = None,
-    ) -> Solution:
-        if overflow := self._corrector.overflow(phase):
+    def _accepted(self, solution: Solution) -> Solution:
+        if overflow := self._equations.overflow(solution.phase):
             raise NotConverged(math.nan, overflow)
         self._balance.settle()
-        return Solution(phase, nu, self._balance.supplied, excess, diagonal)
+        return solution

@@ -6,14 +6,12 @@ A policy serves one solve.
 import math
 from abc import ABC, abstractmethod
 
-from cahnhilliard_fx.solvers.newton.parts import (
-    Balance,
-    Corrector,
-    Derivatives,
-    Equations,
-    Residual,
-    Update,
-)
+from cahnhilliard_fx.schemes.equations import Equations
+from cahnhilliard_fx.solvers.balance import Balance
+from cahnhilliard_fx.solvers.newton.correction import Corrector
+from cahnhilliard_fx.solvers.newton.jacobian import Jacobian
+from cahnhilliard_fx.solvers.newton.parts import Derivatives, Update
+from cahnhilliard_fx.solvers.newton.residual import Residual
 from cahnhilliard_fx.solvers.step import Step
 from cahnhilliard_fx.support.arrays import Floats
 
@@ -56,7 +54,7 @@ class JacobianPolicy(ABC):
         """The most of the mobility's derivative that is safe, at this distance from the root."""
         equations = self.equations
         steady = equations.forcing.has_throughput and distance < _STEADY
-        return Derivatives.EXACT if steady and not equations.entropic else Derivatives.DAMPED
+        return Derivatives.EXACT if steady and not equations.entropy else Derivatives.DAMPED
 
 
 class InexactNewton(JacobianPolicy):
@@ -69,17 +67,23 @@ class InexactNewton(JacobianPolicy):
     _RTOL = 0.25
     """For the preconditioned residual. That is then added, so the error falls by about its
     square."""
+    _LOOSE_ITERATIONS = 3
+    _TIGHT_RTOL = 1e-3
+    """If that many iterations have not sufficed, the loose solves may be what holds Newton back, as
+    in a very long step with a flow. The rest are then solved to this."""
 
     def correct(
         self, iteration: int, at: Residual, last: Update | None, balance: Balance
     ) -> Update | None:
         corrector = self._corrector
         corrector.use(
-            corrector.linearised(at, self.next_derivatives(last, balance)),
+            Jacobian(at, self.next_derivatives(last, balance)),
             keep_coarse_levels=iteration % 2 == 1
             or (iteration == 0 and self.step.follows_one_like_it),
         )
         rtol = self._RTOL / self.step.understatement
+        if iteration >= self._LOOSE_ITERATIONS:
+            rtol = min(rtol, self._TIGHT_RTOL)
         update = corrector.correct(at, rtol, patient=False)
         corrector.release()
         return update
@@ -161,8 +165,9 @@ class LaggedJacobian(JacobianPolicy):
         equations = self.equations
         least = None
         if equations.safeguards.retained_mobility and iteration >= self._CYCLING_AFTER:
-            least = equations.safeguards.retained_mobility * corrector.jacobian.system.conductance
-        jacobian = corrector.linearised(at, derivatives, least)
+            share = equations.safeguards.retained_mobility
+            least = [share * each for each in corrector.jacobian.conductances]
+        jacobian = Jacobian(at, derivatives, least)
         corrector.use(jacobian, self._problem, self._keeps_coarse_levels(iteration))
 
 

@@ -5,12 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
+from cahnhilliard_fx.solvers.balance import Balance
 from cahnhilliard_fx.solvers.contraction import Contraction, still_to_come
-from cahnhilliard_fx.solvers.newton.parts import Allowance, Balance, Residual, Update
-from cahnhilliard_fx.solvers.step import Step
+from cahnhilliard_fx.solvers.newton.parts import Allowance, Update
+from cahnhilliard_fx.solvers.newton.residual import Residual
+from cahnhilliard_fx.solvers.step import AT_REST, Step
 
-_AT_REST = 1e-11
-"""In a very long step, round-off in the fluxes keeps the updates this large."""
 _COARSEST = 1e-6
 """No larger update is put down to the round-off of nu."""
 PER_CHANGE = 1e3
@@ -50,7 +50,7 @@ class SmallResidual:
         """Once the last update is within the tolerance too, round-off is forgiven."""
         if residual.worst <= 1.0:
             return True
-        limit = max(residual.allowance.absolute, _AT_REST)
+        limit = max(residual.allowance.absolute, AT_REST)
         settled = last is not None and _is_within(last.largest, limit, self._step)
         return settled and residual.worst_beyond_round_off() <= 1.0
 
@@ -81,11 +81,11 @@ class SmallUpdate:
         step = self._step
         to_come = self._share_to_come(update)
         # A formula's own round-off makes the balance move an iterate to and fro for ever.
-        unsolved = np.maximum(balance.unsolved - _AT_REST, 0.0)
+        unsolved = np.maximum(balance.unsolved - AT_REST, 0.0)
         errors = to_come * update.rms + update.unforeseen + unsolved
         if update.overflow or not (errors * step.emphasis).max() <= self._accuracy:
             return False
-        return _is_within(errors.max(), _SHARE_OF_CHANGE * balance.change + _AT_REST, step)
+        return _is_within(errors.max(), _SHARE_OF_CHANGE * balance.change + AT_REST, step)
 
     def _share_to_come(self, update: Update) -> float:
         """Return the error that this update leaves, as a multiple of its own size."""
@@ -94,7 +94,7 @@ class SmallUpdate:
         linear = min(self._step.understatement * update.linear_error, 1.0)
         share = max(still_to_come(rate), linear)
         # Updates that are round-off do not shrink, and show no rate.
-        is_round_off = share > linear and _is_within(update.largest, _AT_REST, self._step)
+        is_round_off = share > linear and _is_within(update.largest, AT_REST, self._step)
         return linear if is_round_off else share
 
     def _rate(self, update: Update) -> float:

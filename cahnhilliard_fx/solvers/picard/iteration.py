@@ -11,11 +11,11 @@ from petsc4py import PETSc
 
 from cahnhilliard_fx.meshes.geometry import bounding_box
 from cahnhilliard_fx.physics.phase import differences, shifted
-from cahnhilliard_fx.schemes.single import SingleField
+from cahnhilliard_fx.schemes.problem import Problem
+from cahnhilliard_fx.solvers.balance import MassBalance
+from cahnhilliard_fx.solvers.barriers import Barriers
 from cahnhilliard_fx.solvers.linear.direct import LaggedLU
 from cahnhilliard_fx.solvers.picard.lumped_terms import NO_NU, LumpedTerms
-from cahnhilliard_fx.solvers.single.balance import MassBalance
-from cahnhilliard_fx.solvers.single.update import Barriers
 from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.ranks.parallel import reduce
@@ -39,12 +39,16 @@ class Picard:
 
     may_be_rough = False
 
-    def __init__(self, problem: SingleField, tolerance: float, fallbacks: bool) -> None:
+    def __init__(self, problem: Problem, tolerance: float, fallbacks: bool) -> None:
+        assert problem.forms is not None
+        (field,) = problem.fields
+        (outside,) = problem.forcing.fields
         self._forms = forms = problem.forms
         self._graph = forms.graph
         self._forcing = problem.forcing
-        self._overflow = problem.overflow
-        self._lumped = LumpedTerms(problem) if self._forcing.walls or self._forcing.terms else None
+        self._overflow = problem.equations.overflow
+        self._held = outside.held
+        self._lumped = LumpedTerms(problem) if outside.walls or outside.is_supplied else None
         self.tolerance = tolerance
         self.iterations = 0
         self.may_split = fallbacks
@@ -52,27 +56,25 @@ class Picard:
             'Reduce time.dt, or use G, J or U at mu_degree = 1 with solver.method = "auto".'
         )
         self._linearise = False
-        self._barriers = Barriers(forms) if any(forms.exact) else None
-        self._balance = MassBalance(
-            forms.graph, forms.equation.spared_ends(), self._forcing, problem.equations.response
-        )
+        self._barriers = Barriers(field, problem.equations) if any(forms.exact) else None
+        self._balance = MassBalance(problem)
         self._nu = fem.Function(forms.mu_space)
         self._change = fem.Function(forms.space)
         self._dt, self._curved, self._concave_share = (forms.constant(0) for _ in range(3))
         self._nu_unit, self._row_unit = self._units()
-        self._usual_nu = problem.equations.curvature
+        self._usual_nu = field.curvature
         self._compile(fallbacks)
         self._matrix = petsc.create_matrix(self._operator)
         self._rhs = petsc.create_vector([forms.space, forms.mu_space], kind="mpi")
         self._update = self._matrix.createVecRight()
-        plain = forms.space is forms.mu_space and not self._forcing.held
+        plain = forms.space is forms.mu_space and not outside.held
         self._lu = LaggedLU(self._matrix, "nd" if plain else None)
         self._assembled_for: float | None = None
 
     def solve(self, step: Step, guess: Guess) -> Solution:
         self._linearise |= self.may_split and not step.split  # adaptive steps soon need it
         self._forcing.over(step.start, step.time)
-        self._nu.x.array[:] = guess.nu[: len(self._nu.x.array)]
+        self._nu.x.array[:] = guess.nu[0, : len(self._nu.x.array)]
         with np.errstate(over="ignore", invalid="ignore"):  # a diverging iterate fails the step
             return self._iterate(step, guess.phase.copy())
 
@@ -154,7 +156,8 @@ class Picard:
     def _iterate(self, step: Step, phase: Floats) -> Solution:
         owned = self._graph.owned
         nu = self._nu.x
-        held = self._forcing.held
+        held = self._held
+        (own,) = phase
         best = math.inf
         overflow = None
         nu.array[held.nu.owned] = held.nu.values[: len(held.nu.owned)]
@@ -167,24 +170,24 @@ class Picard:
                 break
             ds, dnu = np.split(self._update.array_r.copy(), [owned])
             held.pin(ds, dnu)
-            overflow = self._overflow(phase, ds)
+            overflow = self._overflow(phase, ds[None])
             if self._barriers is None:
-                phase[:owned] = shifted(phase[:owned], ds)
+                own[:owned] = shifted(own[:owned], ds)
             else:
-                self._barriers.move(phase, ds, None, 0.0)
-            balanced = self._balance.restore(phase, NO_NU, step).holds
+                self._barriers.move(own, ds, None, 0.0)
+            balance = self._balance.restore(phase, NO_NU, step)
             nu.array[: len(dnu)] += self._nu_unit * dnu
             nu.scatter_forward()
             owned_nu = nu.array[: len(dnu)]
             offset = self._offset(owned_nu)
-            size = self._norm(phase[:owned, 0], (owned_nu - offset) / self._nu_unit)
+            size = self._norm(own[:owned, 0], (owned_nu - offset) / self._nu_unit)
             change = self._norm(ds, dnu)
             round_off = _ROUND_OFF * abs(offset) / self._nu_unit * self._size_of_one
-            if balanced and change <= self.tolerance * size + round_off < math.inf:
+            if balance.holds and change <= self.tolerance * size + round_off < math.inf:
                 if overflow:
                     break
                 self._balance.settle()
-                return Solution(phase, nu.array.copy(), self._balance.supplied)
+                return Solution(phase, nu.array[None].copy(), balance.supplied)
             if not size < _BLOWN_UP or (iteration > _SETTLING and change > _WANDERING * size):
                 break
             best = min(best, change / size if size else math.inf)
@@ -192,10 +195,12 @@ class Picard:
 
     def _assemble(self, step: Step, phase: Floats) -> None:
         forms = self._forms
-        forms.load(phase, step.lagged)
+        (own,) = phase
+        (base,) = step.base
+        forms.load(own, base if step.split else None)
         if forms.tensor is not None:
-            forms.tensor.update(phase, self._nu.x.array)
-        self._change.x.array[:] = differences(phase, step.base)[: len(self._change.x.array)]
+            forms.tensor.update(own, self._nu.x.array)
+        self._change.x.array[:] = differences(own, base)[: len(self._change.x.array)]
         self._dt.value = step.dt
         self._curved.value = self._linearise
         self._concave_share.value = not step.split
@@ -207,7 +212,7 @@ class Picard:
             petsc.assemble_matrix(self._matrix, self._operator)
             self._matrix.assemble()
             if self._lumped:
-                self._lumped.add_advection(self._matrix, phase, step.dt / self._row_unit)
+                self._lumped.add_advection(self._matrix, own, step.dt / self._row_unit)
             self._lu.matrix_changed()
             self._assembled_for = step.dt
         with self._rhs.localForm() as local:

@@ -8,23 +8,25 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from cahnhilliard_fx.physics.inputs import Expr
-from cahnhilliard_fx.schemes.single import SingleField
+from cahnhilliard_fx.schemes.problem import Problem
 from cahnhilliard_fx.solvers.penalties import DOUBLE_PENALTY, RowSizes, penalise
 from cahnhilliard_fx.solvers.step import Step, storage
 from cahnhilliard_fx.support.arrays import Floats
 
-NO_NU = np.empty(0)
+NO_NU = np.empty((1, 0))
 """No term that Picard's iteration takes depends on it."""
 
 
 class LumpedTerms:
     """Each is a P1 function that holds, at a node, its term over the node's mass."""
 
-    def __init__(self, problem: SingleField) -> None:
+    def __init__(self, problem: Problem) -> None:
+        assert problem.forms is not None
         self._forms = problem.forms
         self._forcing = problem.forcing
         self._graph = problem.graph
-        self._response = problem.equations.response[: self._graph.owned]
+        self._response = problem.equations.scales[0].response[: self._graph.owned]
+        self._energies = problem.equations.terms
         self._terms = [fem.Function(self._forms.space) for _ in range(5)]
 
     def forms(
@@ -42,23 +44,25 @@ class LumpedTerms:
         equation = self._forms.equation
         mass = graph.mass[: graph.owned]
         force, curvature, gain, uptake, leak = values = np.zeros((5, graph.owned))
-        if forcing.wetting:
-            force[forcing.wetting.nodes] = forcing.wetting.force(phase, step.lagged)
-            curvature[forcing.wetting.nodes] = forcing.wetting.curvature(phase, not step.split)
-        if gains := forcing.gains(phase, NO_NU):
+        matrix = {(0, 0): np.zeros(graph.owned)}
+        for energy in self._energies:
+            energy.add_force(phase, step.splitting, force[None])
+            energy.add_curvature(phase, step.splitting, matrix)
+        curvature[:] = matrix[0, 0]
+        if gains := forcing.gains(phase, NO_NU).get(0):
             gain[:] = step.dt * gains.values / mass
             if gains.slopes is not None:
                 uptake[:] = storage(mass, gains.slopes, step.dt) / mass - 1.0
         conductance = step.dt * equation.diffusivity * graph.diagonal[: graph.owned] / mass
         sizes = RowSizes(self._response, conductance, 1.0 / self._response)
-        penalise(forcing.held, DOUBLE_PENALTY, sizes, curvature, leak)
+        penalise(forcing.fields[0].held, DOUBLE_PENALTY, sizes, curvature, leak)
         for term, nodal in zip(self._terms, values, strict=True):
             term.x.array[: graph.owned] = nodal
             term.x.scatter_forward()
 
     def add_advection(self, matrix: PETSc.Mat, phase: Floats, scale: float) -> None:
         """Its derivative in s, upwinded as Picard freezes the mobility."""
-        for each in self._forcing.drains(phase):
+        for each in self._forcing.fields[0].drains(phase):
             drains = scale * each.upwinded.ravel()
             self._advection.setValuesCOO(np.concatenate([drains, -drains]))
             matrix.axpy(1.0, self._advection, PETSc.Mat.Structure.SUBSET)

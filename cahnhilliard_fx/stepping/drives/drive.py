@@ -16,6 +16,7 @@ from cahnhilliard_fx.support.arrays import Floats, Indices
 CLEARANCE = 1e-3
 """From a singular end. Nearer, a logarithm's curvature would dwarf that of every other node."""
 _SWITCHES = ("<", "<=", "==", "sign", "floor", "ceil", "%", "where", "atan2")
+_KINKS = ("max", "min", "abs")
 _BLUR_ULPS = 8
 """Rounding moves a switch such as t % 0.1 < 0.05, or an output time, by a few ulps."""
 _PARTS = 32
@@ -34,6 +35,16 @@ def blur(time: float) -> float:
 def nu_of(s: Node) -> Node:
     """What stands for that field's nu in a Drive."""
     return tree.name(f"[nu of {s.value}]")
+
+
+def has_moving_threshold(root: Node, fields: Sequence[Node]) -> bool:
+    """Return whether a formula has a kink at a value of a field that changes with t.
+
+    A stiff source carries the field along with such a threshold. Held still, the field would seem
+    to cross it in every step.
+    """
+    both = tree.dependents(root, [TIME]) & tree.dependents(root, fields)
+    return any(node.op in _KINKS for node in both)
 
 
 class Site(NamedTuple):
@@ -80,6 +91,7 @@ class Drive:
         self._nu_columns = {name: k for k, name in enumerate(nus) if name in names}
         self._names = names - {TIME.value, *self._columns, *self._nu_columns}
         self.uses_phi = bool(self._columns or self._nu_columns)
+        self.has_moving_threshold = has_moving_threshold(root, fields)
         self.switches = any(node.op in _SWITCHES for node in moving)
         self.is_linear = all(_keeps_linear(node, timed) for node in moving)
         """In t. Then any step follows it."""
@@ -93,9 +105,9 @@ class Drive:
         nodes, weights, limits = self._site
         values = {name: _at(self._inputs[name], nodes) for name in self._names}
         for name, column in self._columns.items():
-            values[name] = state.phase[:, column][nodes].clip(*limits[name])
+            values[name] = state.phase[column, :, 0][nodes].clip(*limits[name])
         for name, column in self._nu_columns.items():
-            values[name] = (state.nu[:, column] if state.nu.ndim > 1 else state.nu)[nodes]
+            values[name] = state.nu[column][nodes]
         constants = {name: tree.evaluate(part, values) for name, part in self._steady.items()}
         leeway = tree.evaluate(self._leeway, values | {TIME.value: state.time})
         if not any(np.ndim(value) for value in constants.values()):

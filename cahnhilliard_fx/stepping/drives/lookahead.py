@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from cahnhilliard_fx.schemes.problem import Moment
-from cahnhilliard_fx.stepping.drives.drive import Drive, Signal, blur
+from cahnhilliard_fx.stepping.drives.drive import Drive, blur
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 TRACE = 1e-9
@@ -159,17 +159,20 @@ class Lookahead:
         )
         if not jumping and smooth <= negligible:
             return _Verdict(0.0, 0.0)
-        self._sizes[k, end] = sizes = self._sizes_at_ends(signal, end)
+        self._sizes[k, end] = sizes = self._sizes_at_ends(k, end)
         # Neither a tall, brief pulse nor a long, low stretch may hide what comes after it.
         recent = np.minimum(self._recent[k, 0], self._recent[k, 1] / (end - self._start))
         peak, mean = self._tolerance * (sizes + recent) + negligible
         return _Verdict(_QUADRATURE * smooth / peak, _QUADRATURE * jumping / mean)
 
-    def _sizes_at_ends(self, signal: Signal, end: float) -> _Sizes:
+    def _sizes_at_ends(self, k: int, end: float) -> _Sizes:
         """From values, and not from bounds, which may be far too large."""
+        signal = self._signals[k]
         values = np.array([signal.at(time) for time in self._inside(end)])
-        moved = np.abs(values - signal.at(0.0))
         own = np.abs(values)
-        sizes = np.minimum(own + signal.leeway, moved + BASELINE_SHARE * own).mean(axis=0)
+        sizes = own + signal.leeway
+        if not self._drives[k].has_moving_threshold:  # which hides how far the formula has moved
+            sizes = np.minimum(sizes, np.abs(values - signal.at(0.0)) + BASELINE_SHARE * own)
+        sizes = sizes.mean(axis=0)
         mean, peak = reduce(self._comm, [signal.weights @ sizes], [sizes.max(initial=0.0)])
         return _Sizes(peak, mean)

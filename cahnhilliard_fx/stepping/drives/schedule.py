@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from cahnhilliard_fx.schemes.problem import Moment
-from cahnhilliard_fx.stepping.aids import Aids
+from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.stepping.drives.drive import blur
 from cahnhilliard_fx.stepping.drives.lookahead import Lookahead
+from cahnhilliard_fx.stepping.drives.survey import drives_of
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 
 class Schedule:
     """Collective."""
 
-    def __init__(self, aids: Aids) -> None:
-        self._comm = aids.problem.graph.comm
-        self._all = aids.drives()
+    def __init__(self, problem: Problem) -> None:
+        self._comm = problem.graph.comm
+        self._all = drives_of(problem)
         self.drives = [drive for drive in self._all if not drive.is_linear]
         """Those of which a step could miss something."""
         self.uses_phi = any(drive.uses_phi for drive in self.drives)

@@ -14,13 +14,12 @@ from cahnhilliard_fx.physics.formulas.tree import Node
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.schemes.forcing.held import Bounded
 from cahnhilliard_fx.schemes.forcing.walls import Wall
-from cahnhilliard_fx.schemes.problem import Problem
 from cahnhilliard_fx.stepping.drives.drive import Drive, Site, nu_of
 from cahnhilliard_fx.support.ranks.parallel import reduce
 
 _NEARLY_PURE = 1e-8
 """A rate with a root at a pure phase is 0 there, and can yet draw a wall away from it."""
-_SWING = 0.1
+SWING = 0.1
 """A fast reaction's rate is the small difference of two large terms. So it is judged against the
 rate that it would have, were s this far from equilibrium."""
 
@@ -60,11 +59,6 @@ def whole_mesh(graph: Graph, fields: Sequence[Node], margins: np.ndarray) -> Sit
 
 def cell_size(graph: Graph) -> float:
     return float((graph.volume / graph.halo.total) ** (1.0 / graph.space.mesh.topology.dim))
-
-
-def curvature_midway(problem: Problem, width: int, field: int) -> float:
-    """Given the `width` of a phase. Collective."""
-    return float(problem.curvatures(np.full((problem.graph.size, width), 0.5))[field])
 
 
 def of_flow(graph: Graph, formulas: Mapping[str, Formula]) -> Iterator[Term]:
@@ -109,5 +103,5 @@ def on_walls(
             if key == "flux" and wall.condition.reacts(equation.inputs):
                 root = wall.condition.flux_in(equation.inputs, s, nu_of(s))
                 response = tree.apply("abs", derivative(root, nu_of(s)))
-                term = term._replace(root=root, leeway=response * tree.number(_SWING * curvature()))
+                term = term._replace(root=root, leeway=response * tree.number(SWING * curvature()))
             yield term

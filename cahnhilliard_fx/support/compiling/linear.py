@@ -32,3 +32,10 @@ def scale_into(factor: float, values: np.ndarray, out: np.ndarray) -> None:
     taken = out.ravel()
     for i in range(len(given)):
         taken[i] = factor * given[i]
+
+
+@kernel
+def add_product(factor: float, entries: Floats, values: Floats, sums: Floats) -> None:
+    """To as many of the `sums` as there are `entries`."""
+    for i in range(len(entries)):
+        sums[i] += factor * entries[i] * values[i]

@@ -109,7 +109,7 @@ def solve(name, comm):
     simulation = ch.Simulation(CASES[name](comm), model, ch.Scheme("U"), initial=initial, dt=1.0)
     work.clear()
     simulation.run(3.0, progress=False)
-    levels = [simulation._solver._corrector.linear._multigrid.finest]
+    levels = [simulation._solver._corrector.linear.scalars[0]._multigrid.finest]
     while below := vars(levels[-1]).get("_below"):
         levels.append(getattr(below, "coarse", below[-1]))
     sizes = [*map(size, levels)]

@@ -34,11 +34,11 @@ def test_it_solves_the_system_that_lu_is_given(kind, name):
     )
     simulation.run(dt, progress=False)
     corrector = simulation._solver._corrector
-    rows, columns, values = corrector.jacobian.system.entries()
+    rows, columns, values = corrector.jacobian.fields[0].system.entries()
     rhs = np.random.default_rng(0).normal(size=(len(simulation.phi.x.array), 2))
     exact = spsolve(coo_array((values, (rows, columns))).tocsc(), rhs.ravel())
     work.clear()
-    found = corrector.linear.solve(tuple(rhs.T.copy()), 1.0, 1e-5, patient=True)
+    found = corrector.linear.scalars[0].solve(tuple(rhs.T.copy()), 1.0, 1e-5, patient=True)
     assert work["multigrid_cycles"] < 15
     assert not work["factorisations"]
     np.testing.assert_allclose(found.T.ravel(), exact, atol=1e-4 * np.abs(exact).max())

@@ -63,7 +63,9 @@ def test_the_two_storages_give_the_same_step(seed):
     stencil, its = stepped(ch.grid(**grid), *rest)
     graph, theirs = stepped(as_graph(ch.grid(**grid)), *rest)
     for simulation, storage in ((stencil, FinestStencil), (graph, FinestGraph)):
-        assert isinstance(simulation._solver._corrector.linear._multigrid.finest, storage)
+        assert isinstance(
+            simulation._solver._corrector.linear.scalars[0]._multigrid.finest, storage
+        )
     assert stencil.state.step == 2
     if graph.state.step > 2:
         pytest.skip("the general solver split a step, so the two took different steps")

@@ -1,13 +1,12 @@
 """What a term adds to the residual, to the Jacobian and to the balance of mass."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.physics.source import Source
 from cahnhilliard_fx.schemes.forcing.flow import Flow
 from cahnhilliard_fx.schemes.forcing.held import Bounded, HeldNodes
 from cahnhilliard_fx.schemes.forcing.walls import Wall
@@ -23,7 +22,6 @@ class Surroundings(NamedTuple):
     held: HeldNodes
     flow: Flow | None
     epsilon: float
-    source: Source | None = None
 
 
 class Start(NamedTuple):
@@ -37,6 +35,10 @@ class Start(NamedTuple):
     is_split: bool = True
     """If not, it is a stage of a second-order step."""
 
+    def of_field(self, column: int) -> "Start":
+        blend = [(share, phase[column]) for share, phase in self.blend]
+        return Start(self.base[column], self.dt, blend, self.is_split)
+
 
 class Rates(NamedTuple):
     """In mass of s over time, at the owned nodes."""
@@ -46,6 +48,22 @@ class Rates(NamedTuple):
     """The derivative of each in its own node's s, or None if that is 0."""
     by_nu: Floats | None = None
     """The same in its nu."""
+    others: Mapping[int, Floats] = {}
+    """The same in each other field's s, by that field's column."""
+
+    def times(self, factors: Floats) -> "Rates":
+        slopes, by_nu = (None if each is None else factors * each for each in self[1:3])
+        others = {k: factors * each for k, each in self.others.items()}
+        return Rates(factors * self.values, slopes, by_nu, others)
+
+    def by_field(self, column: int) -> Mapping[int, Floats]:
+        """Return the derivatives in every field's s, given the rates' own column."""
+        return self.others if self.slopes is None else {column: self.slopes, **self.others}
+
+    @property
+    def turnover(self) -> Floats:
+        """The size of the terms that make up the rates, by which to judge their round-off."""
+        return sum((np.abs(each) for each in self.by_field(-1).values()), np.abs(self.values))
 
     @property
     def leaks(self) -> Floats | None:
@@ -96,8 +114,7 @@ class Term(ABC):
 
     def turnover(self, phase: Floats, nu: Floats) -> Floats:
         """The size of what `gains` adds up, by which to judge its round-off."""
-        values, slopes, _ = self.supply(phase, nu)
-        return np.abs(values) if slopes is None else np.abs(values) + np.abs(slopes)
+        return self.supply(phase, nu).turnover
 
     def fluxes(self, phase: Floats) -> Floats | None:
         """Along each edge, from its first end to its second."""
@@ -120,9 +137,19 @@ class Term(ABC):
 
 
 def total(each: Iterable[Rates]) -> Rates:
-    """Of one or more."""
-    values, *derivatives = (
-        [x for x in parts if x is not None] for parts in zip(*each, strict=True)
-    )
-    slopes, by_nu = (sum(parts[1:], parts[0]) if parts else None for parts in derivatives)
-    return Rates(sum(values[1:], values[0]), slopes, by_nu)
+    """Return the sum of one or more."""
+    first, *rest = each
+    values, slopes, by_nu, others = first
+    for more in rest:
+        values = values + more.values
+        slopes = _plus(slopes, more.slopes)
+        by_nu = _plus(by_nu, more.by_nu)
+        both = {k: others[k] + more.others[k] for k in others.keys() & more.others.keys()}
+        others = {**others, **more.others, **both}
+    return Rates(values, slopes, by_nu, others)
+
+
+def _plus(first: Floats | None, second: Floats | None) -> Floats | None:
+    if first is None or second is None:
+        return second if first is None else first
+    return first + second

@@ -9,6 +9,8 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils
 
+from cahnhilliard_fx.support.compiling.access import store_through
+
 _LONG = ir.IntType(64)
 _SHORT = ir.IntType(32)
 _PAIR, _FOUR = (ir.VectorType(ir.FloatType(), lanes) for lanes in (2, 4))
@@ -31,10 +33,10 @@ def _emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
     )
 
     def item(data: Any, kind: Any, at: Any) -> Any:
-        return builder.gep(builder.bitcast(data, kind.as_pointer()), [builder.zext(at, _LONG)])
+        return builder.gep(data, [builder.zext(at, _LONG)], source_etype=kind)
 
     def get(data: Any, kind: Any, at: Any) -> Any:
-        return builder.load(item(data, kind, at), align=4)
+        return builder.load(item(data, kind, at), align=4, typ=kind)
 
     def lanes(vector: Any, *order: int) -> Any:
         mask = ir.Constant(ir.VectorType(_SHORT, len(order)), order)
@@ -67,5 +69,5 @@ def _emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
     builder.position_at_end(done)
     sums = builder.load(total)
     sums = builder.fadd(builder.fadd(get(load, _PAIR, row), lanes(sums, 0, 2)), lanes(sums, 1, 3))
-    builder.store(sums, item(out, _PAIR, given[4]), align=4)
+    store_through(builder, item(out, _PAIR, given[4]), sums, align=4)
     return context.get_dummy_value()

@@ -1,0 +1,1 @@
+"""How the fields move down their nu: along the edges if they are conserved, and else in place."""

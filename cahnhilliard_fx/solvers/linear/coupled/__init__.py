@@ -1,1 +1,0 @@
-"""The linear system of several fields, and its multigrid levels: blocks in place of numbers."""

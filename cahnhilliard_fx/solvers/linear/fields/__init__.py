@@ -1,0 +1,1 @@
+"""The linear system of all the fields, and its solution with one scalar solver for each."""

@@ -1,1 +1,0 @@
-"""The parts of Newton's method for one field: its residual, Jacobian, update and mass."""

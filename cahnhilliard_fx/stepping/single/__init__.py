@@ -1,1 +1,0 @@
-"""What the step control needs to know of one field."""
