@@ -199,6 +199,13 @@ def test_random_ternary_mixtures(seed):
     keeps_its_laws(*random_mixture(seed, counts=[3]))
 
 
+def test_an_absent_component_that_only_its_logarithm_holds_does_not_slow_the_steps():
+    simulation, end, model = random_mixture(36)
+    assert model["mobility"] == "constant"
+    keeps_its_laws(simulation, end, model)
+    assert simulation.state.step < 200
+
+
 @slow
 @pytest.mark.parametrize("seed", range(300))
 def test_the_sweep(seed):

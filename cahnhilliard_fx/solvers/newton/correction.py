@@ -48,6 +48,11 @@ class Corrector:
             if fields[k].conserved and not (outside.has_reservoir or outside.reacts)
         ]
         """The fields in which a constant added to nu changes no flux."""
+        self._has_soft_fractions = any(
+            field.is_fraction and field.singular[0] and not field.exact[0] for field in fields
+        )
+        """Whether only a logarithm holds a fraction over 0. Where one is scarce, its steep nu then
+        drives all the others, and taking the fields in turn may not serve."""
 
     def use(
         self, jacobian: Jacobian, serves: Hashable = None, keep_coarse_levels: bool = False
@@ -65,6 +70,8 @@ class Corrector:
     def give_up(self, step: Step) -> None:
         """Note that Newton's method has failed on this step."""
         self.release()
+        if self._has_soft_fractions:
+            self.linear.prefer_blocks()
         if step.accuracy is None and self._equations.stiffness(step.dt) > _BEYOND_SINGLES:
             self.linear.prefer_lu()
 

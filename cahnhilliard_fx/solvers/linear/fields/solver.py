@@ -62,6 +62,10 @@ class FieldsSolver:
         for solver in (*self.scalars, *([self._blocks] if self._is_in_blocks else ())):
             solver.release()
 
+    def prefer_blocks(self) -> None:
+        """From now on, solve for all of a node's fields together."""
+        self._needs_blocks = True
+
     def prefer_lu(self) -> None:
         """From now on, factorise the patient solves of several fields, if the mesh allows it."""
         if len(self.scalars) > 1:
