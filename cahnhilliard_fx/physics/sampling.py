@@ -38,6 +38,11 @@ _ZOOM = np.linspace(0.0, 1.0, 129)[:, None]
 _ZOOMS = 3
 """Each narrows a minimum's bracket 64 times. Three leave an error near round-off in its value."""
 
+_PEAK = 2
+"""A pole may lie beside a sample at which |f''| is this many times that at a neighbour."""
+_POLE = 1e3
+"""It does if |f| there grows to this many times the greatest of all its samples."""
+
 _FRACTION_TOLERANCE = 1e-15
 """Of the distance between two samples: about the round-off of a point between them."""
 
@@ -71,6 +76,25 @@ def least(f: Callable[[Floats], Floats], phases: Floats, values: Floats) -> floa
         values = _finite_or_inf(f(phases))
         best = min(best, float(values.min()))
     return best
+
+
+def poles(f: Callable[[Floats], Floats], curvatures: Floats, greatest: float) -> np.ndarray:
+    """Return which of the phases `CLEAR` have a pole of f beside them.
+
+    A pole between two samples shows as a peak in the `curvatures` at those phases. On that peak,
+    |f| then grows far beyond the `greatest` of its samples.
+    """
+    sizes = np.nan_to_num(np.abs(curvatures))
+    peaks = np.pad(sizes[1:-1] > _PEAK * np.minimum(sizes[:-2], sizes[2:]), 1)
+    peaks[1:-1] &= sizes[1:-1] >= np.maximum(sizes[:-2], sizes[2:])
+
+    def depth(phase: Floats) -> Floats:
+        return -np.abs(f(phase))
+
+    for k in np.flatnonzero(peaks):
+        around = CLEAR[k - 1 : k + 2]
+        peaks[k] = least(depth, around, depth(around)) < -_POLE * greatest
+    return peaks
 
 
 def root(f: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:

@@ -3,20 +3,33 @@
 import itertools
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.tree import Node
+from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support.arrays import Floats
 
-_ALONG = np.linspace(0.0, 1.0, 17)[:, None]
+_ALONG = two_sided(np.linspace(0.0, 1.0, 17))
 _SCATTERED = 300
 _LINES = 3
 """Along each lone field's axis, between corners."""
 _ZOOMS = 0.3 ** np.arange(1, 6)
 _PER_ZOOM = 60
+
+
+class Line(NamedTuple):
+    """A straight line among the fields, along which a formula is examined as one field's is."""
+
+    start: Floats
+    end: Floats
+
+    def at(self, phases: Floats) -> Floats:
+        """Return the points that lie the share s of the way along, given each s and 1 - s."""
+        return phases[:, 1:] * self.start + phases[:, :1] * self.end
 
 
 class Domain:
@@ -48,7 +61,25 @@ class Domain:
     @cached_property
     def points(self) -> Floats:
         """Some on the edges, the centre, and a fixed scatter."""
-        return np.vstack([*self._blends(), *self._lines(), self.centre, self.scatter(_SCATTERED)])
+        along = (line.at(_ALONG) for line in self.lines)
+        return np.vstack([*along, self.centre, self.scatter(_SCATTERED)])
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """One joins each pair of pure components, and several run along each other field's axis."""
+        pure = np.tile(self.centre, (self.mixed, 1))
+        pure[:, : self.mixed] = np.eye(self.mixed)
+        lines = [Line(a, b) for b, a in itertools.combinations(pure, 2)]
+        corners = self.scatter(_LINES * len(self.lone))
+        corners[:, self.mixed :] = corners[:, self.mixed :].round()
+        for corner, k in zip(corners, itertools.cycle(self.lone), strict=False):
+            lines.append(self._along(k, corner))
+        return lines
+
+    @cached_property
+    def crossings(self) -> list[Line]:
+        """These are the `lines`, and one more through the centre for each field."""
+        return [*self.lines, *(self._along(k, self.centre) for k in range(self.count))]
 
     def scatter(self, size: int) -> Floats:
         generator = np.random.default_rng(0)
@@ -75,16 +106,13 @@ class Domain:
             values = function(points)
         return float(values.max())
 
-    def _blends(self) -> list[Floats]:
-        """Of each pair of components."""
-        pure = np.tile(self.centre, (self.mixed, 1))
-        pure[:, : self.mixed] = np.eye(self.mixed)
-        return [_ALONG * a + (1.0 - _ALONG) * b for a, b in itertools.combinations(pure, 2)]
-
-    def _lines(self) -> list[Floats]:
-        corners = self.scatter(_LINES * len(self.lone))
-        corners[:, self.mixed :] = corners[:, self.mixed :].round()
-        lines = np.repeat(corners[:, None], len(_ALONG), axis=1)
-        for line, k in zip(lines, itertools.cycle(self.lone), strict=False):
-            line[:, k] = _ALONG[:, 0]
-        return list(lines)
+    def _along(self, column: int, point: Floats) -> Line:
+        """Return the line through that point on which one field rises from 0 to 1. If that is a
+        fraction, the others keep their proportions."""
+        start, end = point.copy(), point.copy()
+        start[column] = 0.0
+        if column < self.mixed:
+            start[: self.mixed] /= start[: self.mixed].sum()
+            end[: self.mixed] = 0.0
+        end[column] = 1.0
+        return Line(start, end)

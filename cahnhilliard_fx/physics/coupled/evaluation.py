@@ -70,9 +70,13 @@ class Environment:
     def check_finite(self, values: Floats, key: str | None = None) -> None:
         """They are indexed by the column of the extremes, and by the domain's point."""
         domain = self.domain
-        bad = domain.points[~np.isfinite(values).all(axis=0)]
-        if len(bad):
-            middlemost = bad[np.abs(bad - domain.centre).max(axis=1).argmin()]
+        self.refuse_infinities(domain.points[~np.isfinite(values).all(axis=0)], key)
+
+    def refuse_infinities(self, points: Floats, key: str | None = None) -> None:
+        """Raise an InputError if there are any of these points, at which a formula has no value."""
+        domain = self.domain
+        if len(points):
+            middlemost = points[np.abs(points - domain.centre).max(axis=1).argmin()]
             wells = ", or set each field's wells to where it holds" * bool(domain.lone)
             raise InputError(
                 f"{key or self.key} is not finite at {domain.spelled(middlemost)}{self.when()}: "

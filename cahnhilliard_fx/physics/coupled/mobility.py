@@ -1,10 +1,13 @@
 """A lone field's mobility, which may depend on every field."""
 
+import itertools
+from functools import partial
+
 from mpi4py import MPI
 
 import numpy as np
 
-from cahnhilliard_fx.physics.coupled.domain import Domain
+from cahnhilliard_fx.physics.coupled.domain import Domain, Line
 from cahnhilliard_fx.physics.coupled.evaluation import Environment, gradient
 from cahnhilliard_fx.physics.coupled.singularities import (
     rest_of,
@@ -16,7 +19,7 @@ from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.tape import Tape
 from cahnhilliard_fx.physics.formulas.tree import ZERO, Node, P, Q, apply
 from cahnhilliard_fx.physics.inputs import Inputs
-from cahnhilliard_fx.physics.sampling import CLEAR
+from cahnhilliard_fx.physics.sampling import CLEAR, least
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.errors import InputError
 
@@ -97,14 +100,31 @@ class CoupledMobility:
         points = around.domain.points
         values = self._signed.everywhere(points, around.extremes)[0]
         around.check_finite(values)
-        least = values.min(axis=0)
-        if least.min() < -NEGATIVE * np.abs(values).max():
-            raise InputError(
-                f"{around.key} is negative at {around.domain.spelled(points[least.argmin()])}"
-                f"{around.when()}: it must be 0 or more while each field is between its wells. "
-                "Correct it, or set the wells to the ranges in which it holds."
-            )
+        lowest = values.min(axis=0)
+        self._refuse_negative(lowest.min(), points[lowest.argmin()], np.abs(values).max())
+        if not (self._is_examined or self.is_constant):
+            self._check_between_samples(np.abs(values).max())
         return float(values.max())
+
+    def _check_between_samples(self, largest: float) -> None:
+        def values(line: Line, column: Floats, phases: Floats) -> Floats:
+            return self._signed(line.at(phases), column[:, None].copy())[0]
+
+        around = self._around
+        for line, column in itertools.product(around.domain.crossings, around.extremes.T):
+            along = partial(values, line, column)
+            samples = along(CLEAR)
+            point = line.at(CLEAR)[samples.argmin()]
+            self._refuse_negative(least(along, CLEAR, samples), point, largest)
+
+    def _refuse_negative(self, value: float, point: Floats, largest: float) -> None:
+        around = self._around
+        if value < -NEGATIVE * largest:
+            raise InputError(
+                f"{around.key} is negative at {around.domain.spelled(point)}{around.when()}: it "
+                "must be 0 or more while each field is between its wells. Correct it, or set the "
+                "wells to the ranges in which it holds."
+            )
 
     def _least_orders(self) -> tuple[float, float]:
         around = self._around

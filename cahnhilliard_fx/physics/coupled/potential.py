@@ -1,11 +1,13 @@
 """The bulk free energy of several fields, and what it does at their ends."""
 
+from functools import partial
+
 from mpi4py import MPI
 
 import numpy as np
 
 from cahnhilliard_fx.physics.coupled.convexity import Convexity
-from cahnhilliard_fx.physics.coupled.domain import Domain
+from cahnhilliard_fx.physics.coupled.domain import Domain, Line
 from cahnhilliard_fx.physics.coupled.evaluation import (
     Environment,
     Evaluator,
@@ -24,7 +26,7 @@ from cahnhilliard_fx.physics.formulas.calculus import derivative
 from cahnhilliard_fx.physics.formulas.tree import ZERO, Node, Q
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.potentials.ends import behaviour
-from cahnhilliard_fx.physics.sampling import APPROACH, from_end
+from cahnhilliard_fx.physics.sampling import APPROACH, CLEAR, from_end, poles
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 
@@ -71,6 +73,7 @@ class CoupledPotential:
                 terms = values + self._slopes.at_extremes(points).sum(axis=(2, 3))
             self._around.check_finite(terms)
         if not self._is_examined:
+            self._check_poles()
             self._examine_ends()
             self._is_examined = True
 
@@ -123,6 +126,21 @@ class CoupledPotential:
             point[: domain.mixed] = 1.0 / (domain.mixed - 1)
         point[column] = end
         return point
+
+    def _check_poles(self) -> None:
+        around = self._around
+        column = around.extremes[:, :1].copy()
+
+        def values(line: Line, phases: Floats) -> Floats:
+            return self._values(line.at(phases), column)[0]
+
+        lines = self._domain.crossings
+        greatest = max(np.abs(np.nan_to_num(values(line, CLEAR))).max() for line in lines)
+        for line in lines:
+            points = line.at(CLEAR)
+            direction = line.end - line.start
+            curvatures = np.nan_to_num(self.curvatures(points, column)) @ direction @ direction
+            around.refuse_infinities(points[poles(partial(values, line), curvatures, greatest)])
 
     def _examine_ends(self) -> None:
         around = self._around

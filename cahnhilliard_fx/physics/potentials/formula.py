@@ -12,17 +12,13 @@ from cahnhilliard_fx.physics.formulas.tree import P
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.potentials.bound import BoundDensity
 from cahnhilliard_fx.physics.potentials.ends import falls_for_ever
-from cahnhilliard_fx.physics.sampling import CLEAR, INSIDE, from_end, least, reach
+from cahnhilliard_fx.physics.sampling import CLEAR, INSIDE, from_end, least, poles, reach
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.jit import kernel
 from cahnhilliard_fx.support.errors import InputError
 
 _SPLIT = "[split]"
-_PEAK = 2
-"""A pole may lie beside a sample at which |F''| is this many times that at a neighbour."""
-_POLE = 1e3
-"""It does if |F| there grows to this many times the greatest of all its samples."""
 
 
 class FormulaDensity(BoundDensity):
@@ -95,28 +91,15 @@ class FormulaDensity(BoundDensity):
         values, _, curvatures = self._jet.everywhere(CLEAR, table)
         bad = ~np.isfinite(values).all(axis=0)
         if not bad.any():
-            bad = self._poles(curvatures, table)
+            column = table[:, :1].copy()
+            greatest = np.abs(values[0]).max()
+            bad = poles(lambda at: self._jet(at, column)[0], curvatures[0], greatest)
         if bad.any():
             raise InputError(
                 f"{binding.key} is not finite at phi = {binding.wells.phi(CLEAR[bad])[0]:.4g}"
                 f"{binding.coefficients.when()}: look for a division by zero, or a root or "
                 "logarithm of a negative number, or set model.wells to the range where it holds."
             )
-
-    def _poles(self, curvatures: Floats, table: Floats) -> np.ndarray:
-        """A pole between two samples shows as a peak of F'', on which F then grows for ever."""
-        sizes = np.nan_to_num(np.abs(curvatures[0]))
-        peaks = np.pad(sizes[1:-1] > _PEAK * np.minimum(sizes[:-2], sizes[2:]), 1)
-        peaks[1:-1] &= sizes[1:-1] >= np.maximum(sizes[:-2], sizes[2:])
-        column = table[:, :1].copy()
-
-        def depth(phase: Floats) -> Floats:
-            return -np.abs(self._jet(phase, column)[0])
-
-        for k in np.flatnonzero(peaks):
-            around = CLEAR[k - 1 : k + 2]
-            peaks[k] = least(depth, around, depth(around)) < _POLE * depth(CLEAR).min()
-        return peaks
 
     def _check_ends(self) -> None:
         for end, well in enumerate(self._binding.wells):
