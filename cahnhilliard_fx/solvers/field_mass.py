@@ -51,8 +51,7 @@ class FieldMass:
         self._has_reservoir = outside.has_reservoir
         self.is_balanced = field.conserved and not outside.has_reservoir
         """Whether a step fixes the field's mass."""
-        self._rounding = _ULP * graph.volume * outside.is_supplied
-        """That of the whole mass, which a supply may be charged with."""
+        self._is_supplied = outside.is_supplied
         self._excess = 0.0
         self._carried = 0.0
         """The excess that earlier steps left. It is carried until it is worth removing, so that it
@@ -94,7 +93,7 @@ class FieldMass:
         return totals.gained - (0.0 if cancels else totals.supplied) + self._carried
 
     def is_round_off(self, excess: float, totals: Totals) -> bool:
-        return abs(excess) <= ROUND_OFF * totals.turnover + self._rounding
+        return abs(excess) <= ROUND_OFF * totals.turnover + _ULP * self._volume
 
     def restore(self, phase: Floats, totals: Totals, step: Step) -> tuple[bool, float, float]:
         """Shed the excess. Return whether that could be done, the mass that has been supplied, and
@@ -106,6 +105,8 @@ class FieldMass:
         # A stage of a second-order step gets extrapolated, so it may leave no excess at all.
         if abs(excess) <= ROUND_OFF * totals.capacity * step.split:
             return True, supplied, 0.0
+        if not self._is_supplied and abs(excess) >= MOST_SHED * totals.capacity:
+            return self._restore_all_but_pure(phase, totals)
         feedback = self.feedback(totals)
         holds = True
         if abs(excess) < MOST_SHED * (totals.capacity + feedback):
@@ -123,6 +124,16 @@ class FieldMass:
         _remove(phase[self.column].ravel(), shed, self._ends)
         self._held.impose(phase[self.column])
         return holds, supplied, abs(shed) * totals.capacity
+
+    def _restore_all_but_pure(self, phase: Floats, totals: Totals) -> tuple[bool, float, float]:
+        """Where a field is pure, the little that an iterate has beside that is all in excess. So
+        the whole capacity may be shed, which the nodes' bounds still allow."""
+        moved = min(abs(self._excess), totals.capacity)
+        shed = math.copysign(moved / totals.capacity if moved else 0.0, self._excess)
+        self._excess -= shed * totals.capacity
+        _remove(phase[self.column].ravel(), shed, self._ends)
+        self._held.impose(phase[self.column])
+        return self.is_round_off(self._excess, totals), 0.0, moved
 
     def settle(self) -> None:
         """Note that the last iterate was accepted."""

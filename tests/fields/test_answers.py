@@ -34,6 +34,12 @@ def test_a_source_spares_a_held_node_that_can_pass_nothing_on():
     check_fields(*random_fields(419))
 
 
+@pytest.mark.filterwarnings("ignore:time.dt")
+@pytest.mark.parametrize("seed", [228, 290, 397])
+def test_a_field_that_is_pure_stays_so_beside_others_that_move(seed):
+    check_fields(*random_fields(seed))
+
+
 WALLS = {"left": ch.Boundary(phi="0.6 + 0.2*sin(t/9)"), "top": ch.Boundary(mu=0.01)}
 DRIVES = {
     "closed": ({}, {}),
