@@ -23,13 +23,11 @@ def values(simulation, name):
 
 
 @pytest.mark.parametrize("seed", [3, 9, *(pytest.param(k, marks=slow) for k in range(100, 400))])
-@pytest.mark.filterwarnings("ignore")
 def test_a_random_model_keeps_the_laws(seed):
     check_fields(*random_fields(seed, counts=(2,) if seed < 100 else (1, 2, 2, 3)))
 
 
 @slow
-@pytest.mark.filterwarnings("ignore")
 def test_a_source_spares_a_held_node_that_can_pass_nothing_on():
     check_fields(*random_fields(419))
 

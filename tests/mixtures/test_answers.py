@@ -11,7 +11,6 @@ from zoo import ETA, MESHES, OBTUSE
 import cahnhilliard_fx as ch
 from demos import mixtures
 
-pytestmark = pytest.mark.filterwarnings("ignore")
 slow = pytest.mark.slow
 TIGHT = ch.Solver(tolerance=1e-11)
 BLEND = {"components": NAMES[:3], "potential": "flory-huggins", "chi": 3.5, "kappa": 3.5}

@@ -45,7 +45,6 @@ def noisy(tmp_path):
     return path
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("timing", [{}, {"tolerance": 0.1}], ids=["fixed", "adaptive"])
 @pytest.mark.parametrize(
     ("kind", "mobility"),
