@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from cahnhilliard_fx.meshes.files import read_mesh
     from cahnhilliard_fx.meshes.grid import grid
     from cahnhilliard_fx.output.settings import Output
-    from cahnhilliard_fx.physics.boundary import Boundary
     from cahnhilliard_fx.physics.field import Field
     from cahnhilliard_fx.physics.model import Model
     from cahnhilliard_fx.physics.potentials.custom import Potential
+    from cahnhilliard_fx.physics.walls.boundary import Boundary
     from cahnhilliard_fx.plotting import draw, plot
     from cahnhilliard_fx.results.reading import load_results
     from cahnhilliard_fx.results.structure import structure_factor

@@ -15,7 +15,7 @@ import numpy as np
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.cli import main
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.support.process.signals import STOPS
 
 ROOT = Path(__file__).parents[1]

@@ -9,7 +9,7 @@ from cahnhilliard_fx.solvers.newton.jacobian import Jacobian
 from cahnhilliard_fx.solvers.newton.parts import Allowance, Derivatives, Iterate
 from cahnhilliard_fx.solvers.newton.residual import Residual
 from cahnhilliard_fx.solvers.step import Step
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 
 
 def phase_of(s):

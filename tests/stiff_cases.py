@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 
 LAWS = ["saturating", "bimolecular", "hill", "exponential", "linear"]
 SETTINGS = ["one", "one's wall", "further", "further's wall", "mixture"]

@@ -22,10 +22,10 @@ from cahnhilliard_fx.initial.several import Several
 from cahnhilliard_fx.meshes.files import read_mesh
 from cahnhilliard_fx.meshes.grid import grid
 from cahnhilliard_fx.output.settings import Output, check_span
-from cahnhilliard_fx.physics.boundary import Boundary, by_field, section_of
 from cahnhilliard_fx.physics.coupled.walls import checked_conditions
 from cahnhilliard_fx.physics.field import UNNAMED, Field
 from cahnhilliard_fx.physics.model import Model
+from cahnhilliard_fx.physics.walls.boundary import Boundary, by_field, section_of
 from cahnhilliard_fx.physics.whole import WholeModel
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.schemes.suitability import for_several_fields

@@ -8,9 +8,9 @@ from cahnhilliard_fx.initial.condition import Noise
 from cahnhilliard_fx.meshes.files import read_mesh
 from cahnhilliard_fx.meshes.grid import grid
 from cahnhilliard_fx.output.settings import Output
-from cahnhilliard_fx.physics.boundary import Boundary
 from cahnhilliard_fx.physics.field import Field
 from cahnhilliard_fx.physics.model import Model
+from cahnhilliard_fx.physics.walls.boundary import Boundary
 from cahnhilliard_fx.schemes.settings import Scheme
 from cahnhilliard_fx.solvers.settings import Solver
 from cahnhilliard_fx.stepping.timing import Timing

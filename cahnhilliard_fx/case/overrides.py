@@ -6,8 +6,8 @@ from typing import Any
 
 from cahnhilliard_fx.case.keys import arguments, check_field, check_key, check_section, check_wall
 from cahnhilliard_fx.meshes.grid import grid
-from cahnhilliard_fx.physics.boundary import RIVALS
 from cahnhilliard_fx.physics.parameters import Parameters
+from cahnhilliard_fx.physics.walls.boundary import RIVALS
 from cahnhilliard_fx.support.errors import InputError
 
 # A case takes one group from each list. Setting a key on the command line displaces the others.

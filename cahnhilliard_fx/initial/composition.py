@@ -8,7 +8,7 @@ import numpy as np
 from cahnhilliard_fx.initial.condition import InitialCondition, check_finite
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.meshes.geometry import place
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 

@@ -21,7 +21,7 @@ from cahnhilliard_fx.initial.profiles import (
     Uniform,
 )
 from cahnhilliard_fx.initial.raster import Raster
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support import checks

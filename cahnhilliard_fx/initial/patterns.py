@@ -7,7 +7,7 @@ import numpy as np
 
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.initial.raster import Raster, digest, sampled
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.physics.parameters import Pattern
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.support.arrays import Floats

@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.inputs import CARTESIAN, Axes, Expr, axes_for
 from cahnhilliard_fx.physics.units import Wells

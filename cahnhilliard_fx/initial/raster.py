@@ -16,7 +16,7 @@ from cahnhilliard_fx.initial import images, tiff
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.initial.table import read_table
 from cahnhilliard_fx.meshes.geometry import bounding_box
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.support import text
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.errors import InputError

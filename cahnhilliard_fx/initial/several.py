@@ -7,7 +7,7 @@ import numpy as np
 from cahnhilliard_fx.initial.composition import Composition, about, not_by_component
 from cahnhilliard_fx.initial.condition import InitialCondition
 from cahnhilliard_fx.initial.profiles import Scope
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.physics.coupled.names import ByField
 from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.physics.units import Wells

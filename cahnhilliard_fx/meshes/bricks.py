@@ -14,7 +14,7 @@ import ufl
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.meshes.described import joined, unwrap
-from cahnhilliard_fx.meshes.lattice import Lattice
+from cahnhilliard_fx.meshes.graphs.lattice import Lattice
 from cahnhilliard_fx.support.arrays import Floats, Indices
 
 # How one brick is cut into cells, as DOLFINx cuts it. Bit k of a corner is its step along axis k.

@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 from dolfinx.mesh import Mesh
 
-from cahnhilliard_fx.meshes.lattice import Lattice
+from cahnhilliard_fx.meshes.graphs.lattice import Lattice
 from cahnhilliard_fx.support.arrays import Floats, Indices
 
 

@@ -9,7 +9,7 @@ import basix
 import numpy as np
 
 from cahnhilliard_fx.meshes.geometry import bounding_box, exterior_facets, facet_normals, spans
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.meshes.groups import named_facets
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.symmetry import Symmetry

@@ -9,7 +9,7 @@ from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.meshes.bricks import Bricks, on_lattice, partitioned
 from cahnhilliard_fx.meshes.described import DescribedMesh
-from cahnhilliard_fx.meshes.lattice import Lattice
+from cahnhilliard_fx.meshes.graphs.lattice import Lattice
 from cahnhilliard_fx.meshes.memory import check_fits
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.cells import SHAPES

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.output.files import Piece, replace_together
 from cahnhilliard_fx.results import layout
 from cahnhilliard_fx.support.arrays import Floats

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cahnhilliard_fx.meshes.geometry import bounding_box
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.support.errors import InputError
 
 type Settings = dict[str, dict[str, Any]]

@@ -19,8 +19,8 @@ from petsc4py import PETSc
 from cahnhilliard_fx.output.files import replace
 from cahnhilliard_fx.output.identity import FROM_PYTHON, Settings, initial_sections
 from cahnhilliard_fx.results import layout
+from cahnhilliard_fx.support.process.work import work
 from cahnhilliard_fx.support.version import __version__
-from cahnhilliard_fx.support.work import work
 
 _NEEDED = {
     "mesh": ("cells", "file"),

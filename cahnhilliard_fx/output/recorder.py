@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.output import checkpoint, provenance
 from cahnhilliard_fx.output.folder import Folder, check_folder
 from cahnhilliard_fx.output.history import History

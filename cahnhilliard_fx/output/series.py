@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from cahnhilliard_fx.meshes.geometry import cell_sides, determinants
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.output.files import Piece, replace, replace_together
 from cahnhilliard_fx.results import layout
 from cahnhilliard_fx.support.arrays import Floats

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from dolfinx import fem
 
-from cahnhilliard_fx.physics.formulas.parser import CONSTANTS, FUNCTIONS
-from cahnhilliard_fx.physics.formulas.tokens import tokens
+from cahnhilliard_fx.physics.formulas.reading.parser import CONSTANTS, FUNCTIONS
+from cahnhilliard_fx.physics.formulas.reading.tokens import tokens
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.frozen import Frozen

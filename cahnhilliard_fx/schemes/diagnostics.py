@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.sums import BLOCK, integral
+from cahnhilliard_fx.meshes.graphs.sums import BLOCK, integral
 from cahnhilliard_fx.physics.phase import first_column
 from cahnhilliard_fx.schemes.equations import Equations
 from cahnhilliard_fx.schemes.measures import Extent, Measures, pattern_length

@@ -9,14 +9,14 @@ import numpy as np
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.meshes import quality
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.numbering import Numbering
-from cahnhilliard_fx.physics.boundary import Condition
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
+from cahnhilliard_fx.physics.analysis.epsilon import suit_epsilon
 from cahnhilliard_fx.physics.coupled import tables
 from cahnhilliard_fx.physics.coupled.equation import CoupledEquation
-from cahnhilliard_fx.physics.epsilon import suit_epsilon
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.phase import NEITHER, Ends
+from cahnhilliard_fx.physics.walls.boundary import Condition
 from cahnhilliard_fx.schemes.energy.bulk import ExactDensity, JointPotential, OwnDensity
 from cahnhilliard_fx.schemes.energy.wetting import Wetting
 from cahnhilliard_fx.schemes.equations import Equations
@@ -27,18 +27,18 @@ from cahnhilliard_fx.schemes.forcing.forcing import Forcing
 from cahnhilliard_fx.schemes.forcing.held import HeldNodes
 from cahnhilliard_fx.schemes.forcing.sources import JointSources, OwnSource, Sources
 from cahnhilliard_fx.schemes.forcing.walls import with_key
-from cahnhilliard_fx.schemes.forms import Forms
 from cahnhilliard_fx.schemes.mobility.cell_rule import ObtuseCells
 from cahnhilliard_fx.schemes.noise.draws import Draws
 from cahnhilliard_fx.schemes.noise.thermal import Thermal
 from cahnhilliard_fx.schemes.problem import Problem
-from cahnhilliard_fx.schemes.quadrature import Quadrature
 from cahnhilliard_fx.schemes.settings import RECIPES, Scheme
 from cahnhilliard_fx.schemes.suitability import check_axis, joint_epsilon, suited
 from cahnhilliard_fx.schemes.transport.channel import Channel, Noise
 from cahnhilliard_fx.schemes.transport.diffusion import Diffusion, JointDiffusion, capped, uniform
 from cahnhilliard_fx.schemes.transport.exchange import Exchange
 from cahnhilliard_fx.schemes.transport.relaxation import Relaxation
+from cahnhilliard_fx.schemes.variational.forms import Forms
+from cahnhilliard_fx.schemes.variational.quadrature import Quadrature
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Indices
 from cahnhilliard_fx.support.errors import InputError

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.schemes.energy.bulk import Bulk
 from cahnhilliard_fx.schemes.energy.gradient import Gradient
 from cahnhilliard_fx.schemes.energy.term import EnergyTerm, Split

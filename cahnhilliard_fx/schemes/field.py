@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.phase import NEITHER, Ends, either
 from cahnhilliard_fx.physics.units import Wells

@@ -5,7 +5,7 @@ from functools import cached_property
 import ufl
 from dolfinx import fem
 
-from cahnhilliard_fx.meshes.spaces import same_nodes
+from cahnhilliard_fx.meshes.graphs.spaces import same_nodes
 from cahnhilliard_fx.schemes.problem import Moment, Problem
 from cahnhilliard_fx.support.errors import InputError
 

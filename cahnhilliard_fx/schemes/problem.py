@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.numbering import Numbering
-from cahnhilliard_fx.meshes.sums import integral
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.sums import integral
 from cahnhilliard_fx.physics.phase import differences, extrapolated, shifted
 from cahnhilliard_fx.schemes.diagnostics import Diagnostics
 from cahnhilliard_fx.schemes.equations import Equations
-from cahnhilliard_fx.schemes.forms import Forms
 from cahnhilliard_fx.schemes.measures import Measures
 from cahnhilliard_fx.schemes.mixture import Mixture
-from cahnhilliard_fx.schemes.quadrature import Quadrature
 from cahnhilliard_fx.schemes.settings import RECIPES, Scheme
+from cahnhilliard_fx.schemes.variational.forms import Forms
+from cahnhilliard_fx.schemes.variational.quadrature import Quadrature
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.jit import reduction
 from cahnhilliard_fx.support.nodal import stacked

@@ -8,9 +8,9 @@ from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.meshes import quality
 from cahnhilliard_fx.meshes.geometry import bounding_box, place
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.physics.analysis.epsilon import lowered
 from cahnhilliard_fx.physics.coupled.equation import CoupledEquation
-from cahnhilliard_fx.physics.epsilon import lowered
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers
 from cahnhilliard_fx.schemes.settings import RECIPES, Scheme

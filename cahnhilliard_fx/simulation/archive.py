@@ -8,8 +8,8 @@ import numpy as np
 
 from cahnhilliard_fx.output.identity import Settings, identity
 from cahnhilliard_fx.output.recorder import Recorder
-from cahnhilliard_fx.output.report import Tally
 from cahnhilliard_fx.output.settings import Output
+from cahnhilliard_fx.output.terminal.report import Tally
 from cahnhilliard_fx.results.state import State, with_fields
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.simulation.rows import supplied_in

@@ -10,13 +10,13 @@ from dolfinx.mesh import Mesh
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.initial.several import Several
 from cahnhilliard_fx.meshes import quality
-from cahnhilliard_fx.physics.boundary import Walls
-from cahnhilliard_fx.physics.cautions import slowed_by_splitting
+from cahnhilliard_fx.physics.analysis.cautions import slowed_by_splitting
 from cahnhilliard_fx.physics.coupled import cautions
 from cahnhilliard_fx.physics.coupled.implications import describe, implications, split_e_folds
 from cahnhilliard_fx.physics.coupled.walls import checked_conditions
 from cahnhilliard_fx.physics.inputs import axes_for
 from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.physics.walls.boundary import Walls
 from cahnhilliard_fx.physics.whole import WholeModel
 from cahnhilliard_fx.schemes.discretising import discretise_jointly
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers

@@ -11,7 +11,7 @@ from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.output.earlier_runs import epsilon_as_it_began, mesh_as_it_began
 from cahnhilliard_fx.output.settings import Output
-from cahnhilliard_fx.physics import cautions
+from cahnhilliard_fx.physics.analysis import cautions
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.inputs import Axes
 from cahnhilliard_fx.results.phases import Phases

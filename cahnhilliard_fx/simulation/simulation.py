@@ -15,12 +15,12 @@ from cahnhilliard_fx.initial.patterns import Patterns
 from cahnhilliard_fx.meshes import quality
 from cahnhilliard_fx.meshes.memory import release_memory, reuse_memory
 from cahnhilliard_fx.output.identity import FROM_PYTHON
-from cahnhilliard_fx.output.progress import progress_bar
-from cahnhilliard_fx.output.report import Tally
 from cahnhilliard_fx.output.settings import Output, check_span, reached, stops
-from cahnhilliard_fx.physics.boundary import Walls, walls_settings
+from cahnhilliard_fx.output.terminal.progress import progress_bar
+from cahnhilliard_fx.output.terminal.report import Tally
 from cahnhilliard_fx.physics.field import Field
 from cahnhilliard_fx.physics.model import Model
+from cahnhilliard_fx.physics.walls.boundary import Walls, walls_settings
 from cahnhilliard_fx.physics.whole import WholeModel
 from cahnhilliard_fx.results.state import State
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers

@@ -10,14 +10,14 @@ from dolfinx.mesh import Mesh
 from cahnhilliard_fx.initial.condition import InitialCondition
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.meshes import quality
-from cahnhilliard_fx.physics import cautions
-from cahnhilliard_fx.physics.boundary import Walls, by_field, conditions
-from cahnhilliard_fx.physics.confinement import RangeWatch
-from cahnhilliard_fx.physics.implications import describe, implications, phases
+from cahnhilliard_fx.physics.analysis import cautions
+from cahnhilliard_fx.physics.analysis.confinement import RangeWatch
+from cahnhilliard_fx.physics.analysis.implications import describe, implications, phases
 from cahnhilliard_fx.physics.inputs import axes_for
 from cahnhilliard_fx.physics.model import Model
 from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.physics.walls.boundary import Walls, by_field, conditions
 from cahnhilliard_fx.results.phases import Phases
 from cahnhilliard_fx.schemes.discretising import discretise
 from cahnhilliard_fx.schemes.forcing.drivers import Drivers

@@ -17,8 +17,8 @@ from cahnhilliard_fx.stepping.drives.drive import blur
 from cahnhilliard_fx.stepping.drives.lookahead import Lookahead
 from cahnhilliard_fx.stepping.drives.schedule import Schedule
 from cahnhilliard_fx.stepping.error_norm import ErrorNorm
+from cahnhilliard_fx.stepping.guessing.motion import Motion
 from cahnhilliard_fx.stepping.ladder import MOST_GROWTH, Ladder, shortest_step, step_factor
-from cahnhilliard_fx.stepping.motion import Motion
 from cahnhilliard_fx.stepping.rest import has_come_to_rest
 from cahnhilliard_fx.stepping.stepper import giving_up
 from cahnhilliard_fx.stepping.waves.growth import GrowthLimit, Instability

@@ -11,7 +11,7 @@ from cahnhilliard_fx.solvers.step import Guess, NotConverged, Solution, Step, St
 from cahnhilliard_fx.stepping.aids import Aids
 from cahnhilliard_fx.stepping.digits import resolution
 from cahnhilliard_fx.stepping.error_norm import ErrorNorm
-from cahnhilliard_fx.stepping.motion import Motion
+from cahnhilliard_fx.stepping.guessing.motion import Motion
 from cahnhilliard_fx.stepping.sdirk import Sdirk
 
 _ENERGY_ROUND_OFF = 1e-15

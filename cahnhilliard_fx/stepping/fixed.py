@@ -11,9 +11,9 @@ from cahnhilliard_fx.stepping.aids import Aids
 from cahnhilliard_fx.stepping.digits import resolution
 from cahnhilliard_fx.stepping.drives.aliasing import AliasingWatch
 from cahnhilliard_fx.stepping.drives.schedule import Schedule
-from cahnhilliard_fx.stepping.predictor import Predictor
+from cahnhilliard_fx.stepping.guessing.predictor import Predictor
+from cahnhilliard_fx.stepping.guessing.wall_guesses import WallPredictor
 from cahnhilliard_fx.stepping.stepper import giving_up
-from cahnhilliard_fx.stepping.wall_guesses import WallPredictor
 from cahnhilliard_fx.stepping.waves.dispersion import Waves
 from cahnhilliard_fx.stepping.waves.growth import Instability
 from cahnhilliard_fx.stepping.waves.round_off import RoundOffWatch, Seeding

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.solvers.step import Guess, Solution, Step
 from cahnhilliard_fx.stepping.aids import Aids
+from cahnhilliard_fx.stepping.guessing.motion import Guesses, Motion
 from cahnhilliard_fx.stepping.limiting.limiter import Limiter
-from cahnhilliard_fx.stepping.motion import Guesses, Motion
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.linear import add_multiple
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.stepping.aids import STILL
 from cahnhilliard_fx.support.errors import Halt

@@ -17,7 +17,7 @@ from scipy import stats
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.initial.condition import InitialCondition
 from cahnhilliard_fx.initial.profiles import Scope
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.units import Wells
 

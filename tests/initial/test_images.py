@@ -9,7 +9,7 @@ from PIL import Image
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.initial.profiles import Scope
 from cahnhilliard_fx.initial.raster import Raster
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.physics.units import Wells
 
 pytestmark = pytest.mark.filterwarnings("error:initial.file")

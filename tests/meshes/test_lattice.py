@@ -11,11 +11,11 @@ from scipy.sparse import coo_array, csgraph
 from zoo import graded
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.meshes.distances import depths
-from cahnhilliard_fx.meshes.edges import banded, ends_at, loose
-from cahnhilliard_fx.meshes.lattice import Lattice
-from cahnhilliard_fx.meshes.spaces import nodes_of
-from cahnhilliard_fx.meshes.sums import laplacian, summed_at_ends
+from cahnhilliard_fx.meshes.graphs.distances import depths
+from cahnhilliard_fx.meshes.graphs.edges import banded, ends_at, loose
+from cahnhilliard_fx.meshes.graphs.lattice import Lattice
+from cahnhilliard_fx.meshes.graphs.spaces import nodes_of
+from cahnhilliard_fx.meshes.graphs.sums import laplacian, summed_at_ends
 from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.schemes.mobility.upwind import Upwind
 

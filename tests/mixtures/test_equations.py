@@ -7,7 +7,7 @@ from linearising import Rough, phase_of
 from zoo import ETA, MESHES, OBTUSE
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.schemes.mixture_forms import MixtureForms
+from cahnhilliard_fx.schemes.variational.mixture_forms import MixtureForms
 from cahnhilliard_fx.stepping.waves.dispersion import Waves
 from cahnhilliard_fx.support.compiling.jit import compile_form
 from demos.mixtures import CHI, KAPPA, MOBILITIES

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cahnhilliard_fx.output.progress import Forecast, progress_bar
+from cahnhilliard_fx.output.terminal.progress import Forecast, progress_bar
 from cahnhilliard_fx.results.state import State
 
 

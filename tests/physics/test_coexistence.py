@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.physics.coexistence import common_tangent, spinodal
+from cahnhilliard_fx.physics.analysis.coexistence import common_tangent, spinodal
 
 CONFINED = (True, True)
 FREE = (False, False)
@@ -46,7 +46,7 @@ def test_the_double_well_does_not_wait_for_scipy_optimize():
     script = """
 import sys
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.physics.implications import implications
+from cahnhilliard_fx.physics.analysis.implications import implications
 from cahnhilliard_fx.physics.units import Wells
 
 implications(ch.Model(eta=0.05).equation(1e-8), Wells(0.0, 1.0), 0.5)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cahnhilliard_fx.physics.formulas import tree
-from cahnhilliard_fx.physics.formulas.enclosures import enclose
+from cahnhilliard_fx.physics.formulas.bounding.enclosures import enclose
+from cahnhilliard_fx.physics.formulas.bounding.intervals import Interval
 from cahnhilliard_fx.physics.formulas.formula import Formula
-from cahnhilliard_fx.physics.formulas.intervals import Interval
 
 BINARY = ["+", "-", "*", "/", "%", "**", "min", "max", "hypot", "atan2", "<", "<=", "=="]
 UNARY = [*tree.ELEMENTARY, "log10", "neg"]

@@ -14,14 +14,14 @@ import ufl
 from dolfinx import fem
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.physics.coexistence import common_tangent
+from cahnhilliard_fx.physics.analysis.coexistence import common_tangent
+from cahnhilliard_fx.physics.analysis.implications import describe, implications
 from cahnhilliard_fx.physics.formulas.formula import Formula
-from cahnhilliard_fx.physics.implications import describe, implications
 from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.physics.units import Wells
 from cahnhilliard_fx.plotting.potential import potential_figure
-from cahnhilliard_fx.schemes.forms import Forms
-from cahnhilliard_fx.schemes.quadrature import Quadrature
+from cahnhilliard_fx.schemes.variational.forms import Forms
+from cahnhilliard_fx.schemes.variational.quadrature import Quadrature
 from cahnhilliard_fx.support.symmetry import Symmetry
 
 pytestmark = pytest.mark.filterwarnings(

@@ -11,7 +11,7 @@ import pytest
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.physics.formulas import tree
-from cahnhilliard_fx.physics.formulas.parser import MOST_CHARACTERS, Parser
+from cahnhilliard_fx.physics.formulas.reading.parser import MOST_CHARACTERS, Parser
 
 FORMULAS = [
     "0.5 + 0.1*cos(2*x) - y/3 % 2",

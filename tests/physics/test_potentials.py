@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 from demos import custom_potential
 
 pytestmark = pytest.mark.filterwarnings("ignore::cahnhilliard_fx.MeshWarning")

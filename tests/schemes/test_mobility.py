@@ -9,7 +9,7 @@ from laws import check_identity
 from zoo import MESHES
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.meshes.edges import loose
+from cahnhilliard_fx.meshes.graphs.edges import loose
 from cahnhilliard_fx.schemes.mobility.rule import conduction
 from cahnhilliard_fx.schemes.settings import RECIPES
 

@@ -10,7 +10,7 @@ from random_cases import random_case, start
 from zoo import ETA, MESHES, OBTUSE
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.meshes.edges import loose
+from cahnhilliard_fx.meshes.graphs.edges import loose
 from cahnhilliard_fx.physics.mobility import Degenerate
 from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.schemes.mobility.rule import conduction

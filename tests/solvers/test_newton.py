@@ -6,7 +6,7 @@ from random_cases import random_case, start
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.solvers.step import NotConverged
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 from demos import example1
 
 pytestmark = pytest.mark.filterwarnings("ignore::cahnhilliard_fx.MeshWarning")

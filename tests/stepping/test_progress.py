@@ -11,7 +11,7 @@ from driving import assert_refused, cli
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.solvers.newton.iteration import Newton
 from cahnhilliard_fx.solvers.step import NotConverged
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 from demos import example1
 
 

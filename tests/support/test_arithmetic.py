@@ -5,8 +5,8 @@ from mpi4py import MPI  # noqa: F401
 import numpy as np
 import pytest
 
-from cahnhilliard_fx.meshes.edges import banded, loose
-from cahnhilliard_fx.meshes.sums import laplacian
+from cahnhilliard_fx.meshes.graphs.edges import banded, loose
+from cahnhilliard_fx.meshes.graphs.sums import laplacian
 from cahnhilliard_fx.support.compiling.elementary import running_max
 from cahnhilliard_fx.support.compiling.jit import kernel, reduction
 

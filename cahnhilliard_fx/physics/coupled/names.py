@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence, Set
 from typing import Any
 
-from cahnhilliard_fx.physics.formulas.parser import CONSTANTS, FUNCTIONS
-from cahnhilliard_fx.physics.formulas.tokens import canonical, tokens
+from cahnhilliard_fx.physics.formulas.reading.parser import CONSTANTS, FUNCTIONS
+from cahnhilliard_fx.physics.formulas.reading.tokens import canonical, tokens
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.frozen import Frozen

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from cahnhilliard_fx.physics.boundary import Condition, Walls, by_field, conditions
 from cahnhilliard_fx.physics.coupled.lone import Statement
 from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.physics.walls.boundary import Condition, Walls, by_field, conditions
 from cahnhilliard_fx.physics.whole import WholeModel
 from cahnhilliard_fx.support.errors import InputError
 

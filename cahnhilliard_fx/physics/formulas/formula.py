@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from cahnhilliard_fx.physics.formulas import tree
-from cahnhilliard_fx.physics.formulas.parser import Parser, place
+from cahnhilliard_fx.physics.formulas.reading.parser import Parser, place
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError
 

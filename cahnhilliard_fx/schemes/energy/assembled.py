@@ -6,9 +6,9 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
-from cahnhilliard_fx.meshes.graph import owned_entries
-from cahnhilliard_fx.meshes.sums import summed_by
-from cahnhilliard_fx.schemes.forms import Forms
+from cahnhilliard_fx.meshes.graphs.graph import owned_entries
+from cahnhilliard_fx.meshes.graphs.sums import summed_by
+from cahnhilliard_fx.schemes.variational.forms import Forms
 from cahnhilliard_fx.support.arrays import Entries, Floats, Indices
 
 type Curvature = tuple[Floats, Entries | None]

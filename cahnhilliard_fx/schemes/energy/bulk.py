@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.sums import integral
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.meshes.graphs.sums import integral
 from cahnhilliard_fx.physics.coupled.equation import CoupledEquation
 from cahnhilliard_fx.physics.phase import points
 from cahnhilliard_fx.schemes.energy.assembled import Assembled
 from cahnhilliard_fx.schemes.energy.quartic import Quartic
 from cahnhilliard_fx.schemes.energy.term import Split
-from cahnhilliard_fx.schemes.forms import Forms
+from cahnhilliard_fx.schemes.variational.forms import Forms
 from cahnhilliard_fx.support.arrays import Entries, Floats
 from cahnhilliard_fx.support.nodal import NodalMatrix
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.sums import laplacian, squared_drops
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.meshes.graphs.sums import laplacian, squared_drops
 from cahnhilliard_fx.physics.phase import first_column
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.jit import kernel

@@ -8,7 +8,7 @@ from dolfinx import la
 
 from cahnhilliard_fx.meshes.geometry import cell_volumes
 from cahnhilliard_fx.schemes.energy.assembled import Assembled
-from cahnhilliard_fx.schemes.forms import Forms
+from cahnhilliard_fx.schemes.variational.forms import Forms
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import inline, kernel
 

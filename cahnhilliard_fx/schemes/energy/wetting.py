@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.physics.coexistence import common_tangent
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.physics.analysis.coexistence import common_tangent
 from cahnhilliard_fx.physics.equation import Equation
-from cahnhilliard_fx.physics.wetting import WallEnergy
+from cahnhilliard_fx.physics.walls.wetting import WallEnergy
 from cahnhilliard_fx.schemes.energy.term import EnergyTerm, Split
 from cahnhilliard_fx.schemes.forcing.walls import Wall, integrated, varies
 from cahnhilliard_fx.support.arrays import Floats

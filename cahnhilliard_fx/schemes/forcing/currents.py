@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from cahnhilliard_fx.meshes.facets import Facets
 from cahnhilliard_fx.meshes.geometry import place, wrapped
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.schemes.forcing.walls import Wall
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from cahnhilliard_fx.meshes.numbering import Numbering
-from cahnhilliard_fx.physics.boundary import Condition
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.parameters import UserField
+from cahnhilliard_fx.physics.walls.boundary import Condition
 from cahnhilliard_fx.schemes.forcing.feed import Fed, Feed
 from cahnhilliard_fx.schemes.forcing.flow import Velocity
 from cahnhilliard_fx.schemes.noise.thermal import Bath
-from cahnhilliard_fx.schemes.quadrature import Quadrature
+from cahnhilliard_fx.schemes.variational.quadrature import Quadrature
 from cahnhilliard_fx.support.arrays import Floats
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from cahnhilliard_fx.meshes.numbering import Numbering
-from cahnhilliard_fx.meshes.spaces import same_nodes
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.spaces import same_nodes
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.parameters import UserField
-from cahnhilliard_fx.schemes.quadrature import Quadrature
+from cahnhilliard_fx.schemes.variational.quadrature import Quadrature
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.jit import compile_form
 from cahnhilliard_fx.support.errors import InputError

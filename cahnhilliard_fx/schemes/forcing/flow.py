@@ -11,7 +11,7 @@ from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.schemes.forcing.currents import Currents, Projection
 from cahnhilliard_fx.schemes.forcing.feed import Sampler
 from cahnhilliard_fx.schemes.forcing.walls import Wall
-from cahnhilliard_fx.schemes.quadrature import Quadrature
+from cahnhilliard_fx.schemes.variational.quadrature import Quadrature
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.ranks.parallel import collectively, reduce

@@ -7,7 +7,7 @@ import numpy as np
 
 from cahnhilliard_fx.meshes.facets import Facets
 from cahnhilliard_fx.meshes.geometry import place
-from cahnhilliard_fx.physics.boundary import Condition
+from cahnhilliard_fx.physics.walls.boundary import Condition
 from cahnhilliard_fx.schemes.field import Traits
 from cahnhilliard_fx.schemes.forcing.coupling import Coupling
 from cahnhilliard_fx.schemes.forcing.feed import Feed
@@ -17,7 +17,7 @@ from cahnhilliard_fx.schemes.forcing.sources import Sources
 from cahnhilliard_fx.schemes.forcing.terms.term import Rates, Start, Term, total
 from cahnhilliard_fx.schemes.forcing.walls import Wall, locate
 from cahnhilliard_fx.schemes.noise.thermal import Thermal
-from cahnhilliard_fx.schemes.quadrature import Quadrature
+from cahnhilliard_fx.schemes.variational.quadrature import Quadrature
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.errors import InputError
 from cahnhilliard_fx.support.symmetry import Symmetry

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.phase import Ends
 from cahnhilliard_fx.schemes.forcing.flow import Flow

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.schemes.field import Traits
 from cahnhilliard_fx.schemes.forcing.flow import Flow
 from cahnhilliard_fx.schemes.forcing.held import HeldNodes

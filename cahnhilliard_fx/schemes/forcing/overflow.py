@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cahnhilliard_fx.meshes.geometry import place
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.physics.sampling import from_end
 from cahnhilliard_fx.schemes.field import Traits
 from cahnhilliard_fx.schemes.forcing.forcing import Forcing

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cahnhilliard_fx.meshes.facets import SIDES, Facets
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.meshes.groups import named_facets
-from cahnhilliard_fx.physics.boundary import Condition
 from cahnhilliard_fx.physics.inputs import Inputs
+from cahnhilliard_fx.physics.walls.boundary import Condition
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.errors import InputError

@@ -10,10 +10,10 @@ from typing import ClassVar
 import basix
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Edges
 from cahnhilliard_fx.meshes.geometry import cell_vertices, cell_volumes, simplex_edges
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.sums import summed_by
+from cahnhilliard_fx.meshes.graphs.edges import Edges
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.meshes.graphs.sums import summed_by
 from cahnhilliard_fx.schemes.mobility.rule import Conduction, EdgeRule
 from cahnhilliard_fx.schemes.mobility.upwind import Upwind
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Four, drop_along
+from cahnhilliard_fx.meshes.graphs.edges import Four, drop_along
 from cahnhilliard_fx.physics.phase import difference
 from cahnhilliard_fx.schemes.mobility.rule import Conduction, EdgeRule, record
 from cahnhilliard_fx.support.arrays import Floats

@@ -1,6 +1,6 @@
 """G = s log s + (1 - s) log(1 - s) + 1, continued by its Taylor parabola past epsilon."""
 
-from cahnhilliard_fx.meshes.edges import Edges, Four, over_edges, pair_at
+from cahnhilliard_fx.meshes.graphs.edges import Edges, Four, over_edges, pair_at
 from cahnhilliard_fx.physics.potentials import mixing
 from cahnhilliard_fx.schemes.mobility.entropy import Entropy, record_with_slopes, split_edge
 from cahnhilliard_fx.schemes.mobility.rule import Conduction

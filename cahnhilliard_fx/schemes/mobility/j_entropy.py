@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Edges, Four, over_edges, pair_at
+from cahnhilliard_fx.meshes.graphs.edges import Edges, Four, over_edges, pair_at
 from cahnhilliard_fx.schemes.mobility.entropy import Entropy, record_with_slopes, split_edge
 from cahnhilliard_fx.schemes.mobility.rule import Conduction
 from cahnhilliard_fx.support.arrays import Floats

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Four, on_edges, put
+from cahnhilliard_fx.meshes.graphs.edges import Four, on_edges, put
 from cahnhilliard_fx.schemes.mobility.rule import Conduction, record
 from cahnhilliard_fx.schemes.noise.kicks import TINY, Fade, moves
 from cahnhilliard_fx.support.compiling.elementary import larger

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Edges, Four, on_edges, put, put_pairs
+from cahnhilliard_fx.meshes.graphs.edges import Edges, Four, on_edges, put, put_pairs
 from cahnhilliard_fx.schemes.noise.kicks import Fade
 from cahnhilliard_fx.support.arrays import Floats, Singles
 from cahnhilliard_fx.support.compiling.access import narrowed

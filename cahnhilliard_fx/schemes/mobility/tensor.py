@@ -11,9 +11,9 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from cahnhilliard_fx.meshes.edges import loose
 from cahnhilliard_fx.meshes.geometry import simplex_edges
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.edges import loose
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.schemes.mobility.rule import EdgeRule
 from cahnhilliard_fx.schemes.mobility.upwind import Upwind
 from cahnhilliard_fx.support.arrays import Floats, Indices

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import (
+from cahnhilliard_fx.meshes.graphs.edges import (
     Edges,
     Four,
     drop_along,

@@ -8,8 +8,8 @@ along those of its edges whose weights are positive.
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.numbering import Numbering
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.meshes.graphs.numbering import Numbering
 from cahnhilliard_fx.schemes.mobility.cell_rule import ObtuseCells
 from cahnhilliard_fx.schemes.noise.philox import key_of, normals
 from cahnhilliard_fx.support.arrays import Floats, Indices

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.phase import Ends

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Four, drop_along, on_edges, over_edges, put
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.sums import laplacian, net_outflow
+from cahnhilliard_fx.meshes.graphs.edges import Four, drop_along, on_edges, over_edges, put
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.meshes.graphs.sums import laplacian, net_outflow
 from cahnhilliard_fx.physics.phase import Ends
 from cahnhilliard_fx.schemes.mobility.rule import Conduction, Safeguards, conduction, with_noise
 from cahnhilliard_fx.schemes.noise.thermal import Thermal

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.physics.coupled.mobility import CoupledMobility
 from cahnhilliard_fx.physics.phase import points
 from cahnhilliard_fx.schemes.mobility.cell_rule import CellRule

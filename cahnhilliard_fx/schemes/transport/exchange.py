@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Four, drop_along, over_edges, pair_at
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.edges import Four, drop_along, over_edges, pair_at
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.schemes.mobility.cell_rule import ObtuseCells
 from cahnhilliard_fx.schemes.mobility.pushes import push_along, record_pushed
 from cahnhilliard_fx.schemes.mobility.rule import Conduction, record

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.physics.coupled.mobility import CoupledMobility
 from cahnhilliard_fx.physics.phase import first_column, points
 from cahnhilliard_fx.schemes.forcing.terms.term import Rates

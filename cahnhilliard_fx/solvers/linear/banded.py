@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.solvers.linear.system import Nodal, System
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import inline, kernel

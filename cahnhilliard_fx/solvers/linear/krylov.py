@@ -12,8 +12,8 @@ from mpi4py import MPI
 import numpy as np
 
 from cahnhilliard_fx.support.compiling.jit import reduction, vectorised
+from cahnhilliard_fx.support.process.work import work
 from cahnhilliard_fx.support.ranks.parallel import reduce
-from cahnhilliard_fx.support.work import work
 
 _RESTART = 30
 """Directions kept, at two vectors each. Few solves need a tenth as many."""

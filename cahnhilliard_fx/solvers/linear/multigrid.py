@@ -10,8 +10,8 @@ from mpi4py import MPI
 import numpy as np
 
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.process.work import work
 from cahnhilliard_fx.support.ranks.parallel import reduce
-from cahnhilliard_fx.support.work import work
 
 _MILD = 3.0
 """A level whose couplings exceed its storage by less than this needs no level below it."""

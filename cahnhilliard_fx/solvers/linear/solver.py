@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from petsc4py import PETSc
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.solvers.linear import krylov, options
 from cahnhilliard_fx.solvers.linear.assembled import AssembledSystem
 from cahnhilliard_fx.solvers.linear.banded import BlockTridiagonal
@@ -19,8 +19,8 @@ from cahnhilliard_fx.solvers.linear.multigrid import Multigrid, Sweeps
 from cahnhilliard_fx.solvers.linear.stencil.finest import FinestStencil
 from cahnhilliard_fx.solvers.linear.system import System
 from cahnhilliard_fx.support.arrays import Floats, Singles
+from cahnhilliard_fx.support.process.work import work
 from cahnhilliard_fx.support.ranks.petsc import lu_solver
-from cahnhilliard_fx.support.work import work
 
 
 class Effort(NamedTuple):

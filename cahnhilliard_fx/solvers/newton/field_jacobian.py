@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import ends_at
-from cahnhilliard_fx.meshes.sums import summed_at_ends
+from cahnhilliard_fx.meshes.graphs.edges import ends_at
+from cahnhilliard_fx.meshes.graphs.sums import summed_at_ends
 from cahnhilliard_fx.schemes.forcing.terms.term import Drains
 from cahnhilliard_fx.solvers.linear.system import Nodal, System
 from cahnhilliard_fx.solvers.newton.parts import Derivatives

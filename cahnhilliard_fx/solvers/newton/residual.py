@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.sums import laplacian
+from cahnhilliard_fx.meshes.graphs.sums import laplacian
 from cahnhilliard_fx.physics.phase import difference
 from cahnhilliard_fx.schemes.equations import Equations
 from cahnhilliard_fx.schemes.transport.channel import Flux

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cahnhilliard_fx.physics.formulas import tree
-from cahnhilliard_fx.physics.formulas.enclosures import TIME, enclose
-from cahnhilliard_fx.physics.formulas.intervals import Interval
+from cahnhilliard_fx.physics.formulas.bounding.enclosures import TIME, enclose
+from cahnhilliard_fx.physics.formulas.bounding.intervals import Interval
 from cahnhilliard_fx.physics.formulas.tree import Node
 from cahnhilliard_fx.schemes.problem import Moment
 from cahnhilliard_fx.support.arrays import Floats, Indices

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import ends_at
+from cahnhilliard_fx.meshes.graphs.edges import ends_at
 from cahnhilliard_fx.physics.phase import Ends, freedom
 from cahnhilliard_fx.schemes.equations import Equations
 from cahnhilliard_fx.solvers.field_mass import MOST_SHED

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cahnhilliard_fx.physics.cautions import slowed_by_splitting
+from cahnhilliard_fx.physics.analysis.cautions import slowed_by_splitting
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.phase import two_sided
 

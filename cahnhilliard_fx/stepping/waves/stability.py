@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.distances import depths
 from cahnhilliard_fx.meshes.geometry import bounding_box
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.distances import depths
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.elementary import larger, running_max
 from cahnhilliard_fx.support.compiling.jit import inline, kernel

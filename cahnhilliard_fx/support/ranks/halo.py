@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from cahnhilliard_fx.support.arrays import Indices
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 
 _UNITS = {4: MPI.FLOAT, 8: MPI.DOUBLE, 16: MPI.C_DOUBLE_COMPLEX}
 

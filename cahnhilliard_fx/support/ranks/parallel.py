@@ -13,8 +13,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cahnhilliard_fx.support.errors import InputError
+from cahnhilliard_fx.support.process.work import work
 from cahnhilliard_fx.support.ranks import leaving
-from cahnhilliard_fx.support.work import work
 
 
 @contextmanager

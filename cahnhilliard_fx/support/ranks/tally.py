@@ -6,7 +6,7 @@ import numpy as np
 
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import kernel
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 
 
 class Tally:

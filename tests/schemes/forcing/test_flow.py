@@ -8,7 +8,7 @@ from driving import ROOT, accounted_run, assert_refused, assert_same_run, cli, o
 from zoo import ETA, MESHES, OBTUSE
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 from demos import flows
 from demos.flows import CELL
 

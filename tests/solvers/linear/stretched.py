@@ -14,7 +14,7 @@ import numpy as np
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.solvers.linear.graph import coarsening
 from cahnhilliard_fx.solvers.linear.stencil import coarsening as halving
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 
 THIN = 0.01
 

@@ -9,7 +9,7 @@ from zoo import ETA, MESHES, OBTUSE, graded, jittered
 
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.solvers import step
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

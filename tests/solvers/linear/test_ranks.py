@@ -10,7 +10,7 @@ from driving import finish, spawn
 from zoo import as_graph
 
 import cahnhilliard_fx as ch
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 
 HERE = Path(__file__).parent
 

@@ -8,7 +8,7 @@ from zoo import as_graph
 import cahnhilliard_fx as ch
 from cahnhilliard_fx.solvers.linear.graph.scalar import FinestGraph
 from cahnhilliard_fx.solvers.linear.stencil.finest import FinestStencil
-from cahnhilliard_fx.support.work import work
+from cahnhilliard_fx.support.process.work import work
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 MODELS = [

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.schemes.forcing.flow import Flow
 from cahnhilliard_fx.schemes.forcing.held import Bounded, HeldNodes
 from cahnhilliard_fx.schemes.forcing.walls import Wall

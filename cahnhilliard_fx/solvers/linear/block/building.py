@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.solvers.linear.block.system import BlockSystem, Coefficients, Drains
 from cahnhilliard_fx.solvers.linear.block.vectors import size_of, width_of
 from cahnhilliard_fx.solvers.linear.fields.system import Link, TiedSystem

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.solvers.linear.block import smoother
 from cahnhilliard_fx.solvers.linear.block.smoother import FACTORS, Rows, Vectors
 from cahnhilliard_fx.solvers.linear.block.system import BlockSystem, Coefficients, Drains

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Edges
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.edges import Edges
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.solvers.linear.fields.system import Link
 from cahnhilliard_fx.support.arrays import Floats, Singles
 from cahnhilliard_fx.support.compiling.elementary import larger

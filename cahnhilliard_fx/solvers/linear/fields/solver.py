@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.solvers.linear import krylov
 from cahnhilliard_fx.solvers.linear.block.building import BlockBuilder
 from cahnhilliard_fx.solvers.linear.fields.preconditioner import FieldByField
 from cahnhilliard_fx.solvers.linear.fields.system import TiedSystem
 from cahnhilliard_fx.solvers.linear.solver import LinearSolver
 from cahnhilliard_fx.support.arrays import Floats
+from cahnhilliard_fx.support.process.work import work
 from cahnhilliard_fx.support.ranks.parallel import reduce
-from cahnhilliard_fx.support.work import work
 
 _FASTEST_REACTION = 3.0
 """The step times the rate at which one field turns into another. Past this, a field cannot be

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Edges
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.sums import laplacian
+from cahnhilliard_fx.meshes.graphs.edges import Edges
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.meshes.graphs.sums import laplacian
 from cahnhilliard_fx.solvers.linear.system import System
 from cahnhilliard_fx.support.arrays import Floats, Singles
 from cahnhilliard_fx.support.compiling.jit import inline, kernel

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.sums import summed_by
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.meshes.graphs.sums import summed_by
 from cahnhilliard_fx.solvers.linear.graph.coarsening import EdgeTransfer
 from cahnhilliard_fx.solvers.linear.graph.level import GraphLevel
 from cahnhilliard_fx.solvers.linear.graph.skeleton import NodeTransfer, Skeleton

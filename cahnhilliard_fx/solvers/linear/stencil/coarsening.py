@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.lattice import Lattice
+from cahnhilliard_fx.meshes.graphs.lattice import Lattice
 from cahnhilliard_fx.solvers.linear.stencil.kernels import (
     CONDUCTANCE,
     EDGE_ROWS,

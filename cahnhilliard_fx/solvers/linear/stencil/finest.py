@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.solvers.linear.blocks import TINY
 from cahnhilliard_fx.solvers.linear.stencil import kernels, routes
 from cahnhilliard_fx.solvers.linear.stencil.kernels import EDGE_ROWS, MASS, Stencil

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.lattice import Lattice
+from cahnhilliard_fx.meshes.graphs.lattice import Lattice
 from cahnhilliard_fx.support.arrays import Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import bound, inline, vectorised
 from cahnhilliard_fx.support.compiling.lanes import SINGLES

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.solvers.linear.blocks import TINY, flushed
 from cahnhilliard_fx.solvers.linear.stencil.kernels import CONDUCTANCE, LOWER_DRAIN, UPPER_DRAIN
 from cahnhilliard_fx.solvers.linear.stencil.layout import Layout

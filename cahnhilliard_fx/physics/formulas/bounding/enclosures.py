@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cahnhilliard_fx.physics.formulas import intervals, tree
-from cahnhilliard_fx.physics.formulas.intervals import (
+from cahnhilliard_fx.physics.formulas import tree
+from cahnhilliard_fx.physics.formulas.bounding import intervals
+from cahnhilliard_fx.physics.formulas.bounding.intervals import (
     EVERYTHING,
     ONE,
     ZERO,

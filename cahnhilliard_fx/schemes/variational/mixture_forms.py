@@ -22,7 +22,7 @@ from cahnhilliard_fx.physics.inputs import Expr
 from cahnhilliard_fx.schemes.mobility.tensor import MobilityTensor
 from cahnhilliard_fx.schemes.mobility.upwind import Upwind
 from cahnhilliard_fx.schemes.problem import Problem
-from cahnhilliard_fx.schemes.symbols import MeshSymbols
+from cahnhilliard_fx.schemes.variational.symbols import MeshSymbols
 from cahnhilliard_fx.support.arrays import Floats
 
 

@@ -26,9 +26,9 @@ from cahnhilliard_fx.physics.phase import Ends
 from cahnhilliard_fx.schemes.mobility.rule import EdgeRule, Uniform
 from cahnhilliard_fx.schemes.mobility.tensor import MobilityTensor
 from cahnhilliard_fx.schemes.mobility.upwind import GeneralUpwind, Upwind
-from cahnhilliard_fx.schemes.quadrature import Quadrature
 from cahnhilliard_fx.schemes.settings import RECIPES, Scheme
-from cahnhilliard_fx.schemes.symbols import MeshSymbols
+from cahnhilliard_fx.schemes.variational.quadrature import Quadrature
+from cahnhilliard_fx.schemes.variational.symbols import MeshSymbols
 from cahnhilliard_fx.support.arrays import Floats
 from cahnhilliard_fx.support.compiling.jit import compile_form
 

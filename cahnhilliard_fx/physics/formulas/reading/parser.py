@@ -4,7 +4,7 @@ import math
 from functools import reduce
 
 from cahnhilliard_fx.physics.formulas import tree
-from cahnhilliard_fx.physics.formulas.tokens import Token, tokens
+from cahnhilliard_fx.physics.formulas.reading.tokens import Token, tokens
 from cahnhilliard_fx.physics.formulas.tree import Node, apply
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.errors import InputError

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Edges
-from cahnhilliard_fx.meshes.graph import Graph
+from cahnhilliard_fx.meshes.graphs.edges import Edges
+from cahnhilliard_fx.meshes.graphs.graph import Graph
 from cahnhilliard_fx.support.arrays import Floats, Singles
 from cahnhilliard_fx.support.compiling.access import load, load_four, store, widened
 from cahnhilliard_fx.support.compiling.elementary import smaller

@@ -8,8 +8,8 @@ from dolfinx import fem, la
 from dolfinx.mesh import Mesh
 from ufl import grad, inner
 
-from cahnhilliard_fx.meshes.graph import Graph
-from cahnhilliard_fx.meshes.spaces import nodes_of
+from cahnhilliard_fx.meshes.graphs.graph import Graph
+from cahnhilliard_fx.meshes.graphs.spaces import nodes_of
 from cahnhilliard_fx.physics.inputs import Expr
 from cahnhilliard_fx.support.compiling.jit import compile_form
 from cahnhilliard_fx.support.symmetry import Symmetry

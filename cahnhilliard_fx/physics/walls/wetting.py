@@ -7,7 +7,7 @@ is the exact integral of that, as the energy law needs.
 
 import numpy as np
 
-from cahnhilliard_fx.physics.coexistence import Coexistence
+from cahnhilliard_fx.physics.analysis.coexistence import Coexistence
 from cahnhilliard_fx.physics.phase import shifted
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.compiling.jit import kernel

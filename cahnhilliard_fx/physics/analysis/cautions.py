@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from cahnhilliard_fx.physics.coexistence import common_tangent
+from cahnhilliard_fx.physics.analysis.coexistence import common_tangent
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.formulas.formula import Formula
 from cahnhilliard_fx.physics.inputs import Axes

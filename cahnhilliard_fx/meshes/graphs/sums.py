@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cahnhilliard_fx.meshes.edges import Band, Edges
+from cahnhilliard_fx.meshes.graphs.edges import Band, Edges
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.access import load, store
 from cahnhilliard_fx.support.compiling.jit import inline, kernel, named_after, reduction, unfused

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cahnhilliard_fx.physics.coexistence import Coexistence, common_tangent, spinodal
+from cahnhilliard_fx.physics.analysis.coexistence import Coexistence, common_tangent, spinodal
 from cahnhilliard_fx.physics.equation import Equation
 from cahnhilliard_fx.physics.phase import two_sided
 from cahnhilliard_fx.physics.sampling import from_end

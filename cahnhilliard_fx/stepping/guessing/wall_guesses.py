@@ -4,7 +4,7 @@ import numpy as np
 
 from cahnhilliard_fx.schemes.equations import Equations
 from cahnhilliard_fx.solvers.step import Solution
-from cahnhilliard_fx.stepping.predictor import AlphaBetaGamma
+from cahnhilliard_fx.stepping.guessing.predictor import AlphaBetaGamma
 from cahnhilliard_fx.support.arrays import Floats, Indices
 
 _LEAST_COUPLING = 1e-6

@@ -11,12 +11,12 @@ import numpy as np
 from cahnhilliard_fx.physics.coupled.names import ByField
 from cahnhilliard_fx.physics.formulas import tree
 from cahnhilliard_fx.physics.formulas.formula import Formula
-from cahnhilliard_fx.physics.formulas.tokens import canonical
+from cahnhilliard_fx.physics.formulas.reading.tokens import canonical
 from cahnhilliard_fx.physics.formulas.tree import Node
 from cahnhilliard_fx.physics.inputs import Inputs
 from cahnhilliard_fx.physics.phase import Ends
-from cahnhilliard_fx.physics.reaction import MU, WallReaction
 from cahnhilliard_fx.physics.units import Wells
+from cahnhilliard_fx.physics.walls.reaction import MU, WallReaction
 from cahnhilliard_fx.support import checks
 from cahnhilliard_fx.support.arrays import Floats, Indices
 from cahnhilliard_fx.support.errors import InputError

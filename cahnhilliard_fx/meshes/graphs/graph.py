@@ -8,10 +8,10 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
-from cahnhilliard_fx.meshes.edges import banded, loose
 from cahnhilliard_fx.meshes.geometry import wrapped
-from cahnhilliard_fx.meshes.spaces import Nodes
-from cahnhilliard_fx.meshes.sums import total_weight
+from cahnhilliard_fx.meshes.graphs.edges import banded, loose
+from cahnhilliard_fx.meshes.graphs.spaces import Nodes
+from cahnhilliard_fx.meshes.graphs.sums import total_weight
 from cahnhilliard_fx.support.arrays import Floats, Indices, Singles
 from cahnhilliard_fx.support.compiling.jit import compile_form, kernel
 from cahnhilliard_fx.support.ranks.halo import Halo

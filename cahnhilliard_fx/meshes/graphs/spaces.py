@@ -8,7 +8,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from cahnhilliard_fx.meshes.geometry import bounding_box
-from cahnhilliard_fx.meshes.lattice import Lattice
+from cahnhilliard_fx.meshes.graphs.lattice import Lattice
 from cahnhilliard_fx.support.arrays import Indices
 from cahnhilliard_fx.support.ranks.parallel import reduce
 

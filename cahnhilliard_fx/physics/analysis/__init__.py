@@ -1,0 +1,1 @@
+"""What a model implies before and while it runs, and what in it deserves a warning."""

@@ -1,0 +1,1 @@
+"""Bounds on a formula over a span of time, by interval arithmetic."""

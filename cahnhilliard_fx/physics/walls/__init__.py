@@ -1,0 +1,1 @@
+"""The conditions at a wall: held values, fluxes, reactions and contact angles."""

@@ -1,0 +1,1 @@
+"""The schemes as variational forms in UFL, which define them."""

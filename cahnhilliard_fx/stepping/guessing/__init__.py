@@ -1,0 +1,1 @@
+"""First guesses for a step's solver, from the steps before."""
