@@ -52,7 +52,7 @@ _READING = {
     "structure_factor": "results.structure",
 }
 _SOLVING = {
-    "Boundary": "physics.boundary",
+    "Boundary": "physics.walls.boundary",
     "Field": "physics.field",
     "Model": "physics.model",
     "Noise": "initial.condition",
