@@ -31,10 +31,10 @@ from cahnhilliard_fx.support.ticks import stop_of
 _AFTER_FAILURE = 0.3
 """The share of a step that is tried when its solver fails."""
 _MOST_TRIES = 60
-_WARY_AFTER = 2
-"""Tries, after which a jump that the step passes is suspected, however small."""
+_REJECTIONS_BEFORE_JUMP_SEARCH = 2
+"""After this many, look for a discontinuity in t inside the step, however small it is."""
 _RESCUE_AFTER = 3
-"""Failures, after which the solver's slow fallbacks are worth their cost."""
+"""After this many failures, the solver's slow fallbacks are worth their cost."""
 _OVERFLOW_FAILURES = 12
 _OVERFLOW_PRECISION = 1e-4
 """Either is enough to say when a wall or a source reaches a pure phase."""
@@ -42,8 +42,9 @@ _FAR_TOO_LARGE = 100.0
 """A first step this many times the estimate is not even tried."""
 _FIRST_SHARE = 1e-2
 """Of the way to the target: the most that a first step takes, if it is not given."""
-_LEAP_SHARE = 0.1
-"""Of the estimate, for a first-order step whose error is not checked: it is then 1% as large."""
+_WALL_JUMP_SHARE = 0.1
+"""The step over a wall's jump takes this share of the estimated length. It is of first order and
+is not checked, but its error is then 1% as large."""
 _SOME_PATTERN = 1e-2
 """Stands in for a pattern that the step has yet to make."""
 _SECOND_LOOK = 4.0
@@ -57,6 +58,8 @@ _TOO_LATE = (
     "makes a field blow up, mend it. If not, the case spans too many time scales: start a new run "
     "from this field, at t = 0."
 )
+_FORMER_KEYS = {"spell": "instability", "leaping": "is_at_wall_jump"}
+"""Older checkpoints have these names for parts of the memory."""
 
 
 @dataclass
@@ -68,16 +71,16 @@ class _Memory:
     """Whether the field is new, so that `dt` says little."""
     restarted: float = 0.0
     """When it, or a formula, last jumped."""
-    leaping: bool = False
+    is_at_wall_jump: bool = False
     """Whether the next step has a wall's jump to make."""
     resting: bool = False
     formulas: dict[str, Any] = field(default_factory=dict)
-    spell: Instability = field(default_factory=Instability)
+    instability: Instability = field(default_factory=Instability)
     seeding: Seeding = field(default_factory=Seeding)
     contraction: Contraction = field(default_factory=Contraction)
 
     def __post_init__(self) -> None:  # JSON has them as lists, and this last as a table
-        self.spell = Instability(*self.spell)
+        self.instability = Instability(*self.instability)
         self.seeding = Seeding(*self.seeding)
         if isinstance(self.contraction, dict):
             self.contraction = Contraction(**self.contraction)
@@ -120,7 +123,7 @@ class AdaptiveSteps:
 
     @memory.setter
     def memory(self, saved: dict[str, Any]) -> None:
-        self._memory = _Memory(**saved)
+        self._memory = _Memory(**{_FORMER_KEYS.get(key, key): saved[key] for key in saved})
 
     @property
     def trends(self) -> list[Floats]:
@@ -140,10 +143,10 @@ class AdaptiveSteps:
         now = self._seeded(now)
         memory = self._memory
         assert memory.dt is not None
-        wanted = min(memory.dt, self._growth.longest_step(memory.spell))
+        wanted = min(memory.dt, self._growth.longest_step(memory.instability))
         lookahead = self._lookahead(now.time, now)
         if memory.resting:
-            end = self._plan(now, wanted, target, lookahead, wary=True).end
+            end = self._plan(now, wanted, target, lookahead, stop_at_jumps=True).end
             if self._schedule.greatest_change(now.time, end, now) <= STILL:
                 memory.dt = self._ladder.rung(max(wanted, MOST_GROWTH * (end - now.time)))
                 return now._replace(time=end, dt=end - now.time)
@@ -162,12 +165,13 @@ class AdaptiveSteps:
         """Shorten the step until one is accepted."""
         memory = self._memory
         rung = self._ladder.rung
-        take = self._attempts.leap if memory.leaping else self._attempts.make
+        take = self._attempts.jump_walls if memory.is_at_wall_jump else self._attempts.make
         trend = Trend(self._motion, memory.overshoot, memory.contraction)
         failures = 0
         cause = NotConverged(math.nan)
         for tries in range(_MOST_TRIES):
-            plan = self._plan(now, wanted, target, lookahead, wary=tries >= _WARY_AFTER)
+            stop_at_jumps = tries >= _REJECTIONS_BEFORE_JUMP_SEARCH
+            plan = self._plan(now, wanted, target, lookahead, stop_at_jumps)
             dt = plan.end - now.time
             is_shortest = wanted <= shortest_step(now.time)
             try:
@@ -182,7 +186,7 @@ class AdaptiveSteps:
                 continue
 
             trend = trend._replace(overshoot=attempt.trend.overshoot)
-            error, spell = self._judged(now, attempt, is_shortest)
+            error, instability = self._judged(now, attempt, is_shortest)
             factor = step_factor(error, rejections=tries)
             if error > 1.0:
                 cause = cause if failures else NotConverged(error)
@@ -195,14 +199,14 @@ class AdaptiveSteps:
                 kept = wanted if plan.interrupted and factor > 1.0 else 0.0
                 memory.dt = rung(max(factor * dt, kept))
                 memory.formulas = lookahead.memory_after(plan.end, plan.lands)
-                return self._accepted(now, attempt, spell)
+                return self._accepted(now, attempt, instability)
         raise giving_up(now.time, dt, cause, _TOO_LATE if is_shortest else _REMEDY)
 
     def _plan(
-        self, now: Moment, wanted: float, target: float, lookahead: Lookahead, wary: bool
+        self, now: Moment, wanted: float, target: float, lookahead: Lookahead, stop_at_jumps: bool
     ) -> _Plan:
         free = self._ladder.end_of_step(now.time, wanted, target)
-        reach = lookahead.reach(free, wary)
+        reach = lookahead.reach(free, stop_at_jumps)
         sampled = self._schedule.last_sample(reach, now)
         lands = sampled < reach
         return _Plan(reach, sampled, lands, interrupted=lands or reach == free)
@@ -212,18 +216,18 @@ class AdaptiveSteps:
     ) -> tuple[float, Instability]:
         """The step's error, or its share of a growth time if that is worse."""
         error = attempt.error
-        spell = self._memory.spell
+        instability = self._memory.instability
         if is_shortest and now.time - self._memory.restarted < _TRANSIENT * attempt.moment.dt:
             error = min(error, 1.0)
         if error > 1.0:
-            return error, spell
-        spell = self._growth.over_step(spell, now, attempt.moment)
+            return error, instability
+        instability = self._growth.over_step(instability, now, attempt.moment)
         longest = min(
-            self._growth.longest_step(spell),
+            self._growth.longest_step(instability),
             longest_for_the_means(self._problem, now, attempt.moment, self._tolerance),
             time_to_reverse(self._problem, now, attempt.moment),
         )
-        return max(error, (attempt.moment.dt / longest) ** 2), spell
+        return max(error, (attempt.moment.dt / longest) ** 2), instability
 
     def _second_look(self, now: Moment, after: Moment, end: float) -> float:
         """How far the step should have gone. A formula may act on the new field and not the old."""
@@ -232,19 +236,20 @@ class AdaptiveSteps:
         lookahead = self._lookahead(now.time, after)
         return end if lookahead.follows(end, _SECOND_LOOK) else lookahead.reach(end)
 
-    def _accepted(self, now: Moment, attempt: Attempt, spell: Instability) -> Moment:
+    def _accepted(self, now: Moment, attempt: Attempt, instability: Instability) -> Moment:
         memory = self._memory
         after = attempt.moment
         memory.fresh = False
-        memory.leaping = False
+        memory.is_at_wall_jump = False
         memory.overshoot = attempt.trend.overshoot
-        memory.resting = spell.is_harmless and has_come_to_rest(self._aids, now, after)
-        memory.seeding = self._round_off.after_step(memory.seeding, after, spell.rate * after.dt)
-        memory.spell = spell.after(after.dt)
+        memory.resting = instability.is_harmless and has_come_to_rest(self._aids, now, after)
+        e_folds = instability.rate * after.dt
+        memory.seeding = self._round_off.after_step(memory.seeding, after, e_folds)
+        memory.instability = instability.after(after.dt)
         if memory.resting:
-            memory.spell = Instability()
-        elif self._is_spell_outdated(now, after):
-            memory.spell = self._growth.at_start(after)
+            memory.instability = Instability()
+        elif self._is_instability_outdated(now, after):
+            memory.instability = self._growth.at_start(after)
         motion = attempt.trend.motion
         is_real = motion.rate is not None and self._norm.is_significant(motion.rate, after)
         self._motion = motion if is_real else Motion()
@@ -276,24 +281,25 @@ class AdaptiveSteps:
             at_most = _FIRST_SHARE * (target - now.time) if memory.fresh else math.inf
             memory.dt = self._ladder.rung(min(estimate, at_most))
             self._motion = Motion()
-        memory.leaping = self._aids.walls_jump(now.phase)
-        if memory.leaping:
-            memory.dt = self._ladder.rung(min(memory.dt, _LEAP_SHARE * estimate))
+        memory.is_at_wall_jump = self._aids.walls_jump(now.phase)
+        if memory.is_at_wall_jump:
+            memory.dt = self._ladder.rung(min(memory.dt, _WALL_JUMP_SHARE * estimate))
         memory.restarted = now.time
         memory.contraction = Contraction()
         memory.resting = False
-        memory.spell = self._growth.at_start(now)
+        memory.instability = self._growth.at_start(now)
 
     def _seeded(self, now: Moment) -> Moment:
         memory = self._memory
-        memory.seeding = self._round_off.before_step(memory.seeding, now, memory.spell)
-        if self._round_off.needs_seed(memory.seeding, now, memory.spell):
+        memory.seeding = self._round_off.before_step(memory.seeding, now, memory.instability)
+        if self._round_off.needs_seed(memory.seeding, now, memory.instability):
             memory.seeding = memory.seeding._replace(lost_at=now.time, e_folds=0.0)
             return self._round_off.reseeded(now)
         return now
 
-    def _is_spell_outdated(self, now: Moment, after: Moment) -> bool:
+    def _is_instability_outdated(self, now: Moment, after: Moment) -> bool:
         """A formula that goes on changing may have freed the waves that something held back."""
-        if not self._memory.spell.is_released or after.time < 2.0 * self._memory.spell.began:
+        instability = self._memory.instability
+        if not instability.is_released or after.time < 2.0 * instability.began:
             return False
         return self._schedule.greatest_change(now.time, after.time, after) > STILL

@@ -79,7 +79,9 @@ class Attempts:
         gap = self._norm.error(self._problem.differences(first.phase, second.phase), now, first)
         return Attempt(first, trend, max(error, gap))
 
-    def leap(self, now: Moment, trend: Trend, end: float, sampled: float, rescue: bool) -> Attempt:
+    def jump_walls(
+        self, now: Moment, trend: Trend, end: float, sampled: float, rescue: bool
+    ) -> Attempt:
         """A first-order step over a jump in what a wall holds. The nodes beside the wall move at
         once, in however short a step, so its error cannot be estimated. It must be short."""
         step = self._step(now, end - now.time, sampled)._replace(split=False)

@@ -85,11 +85,12 @@ class FixedSteps:
 
     def _watch_round_off(self, now: Moment, after: Moment) -> None:
         seeding = Seeding(*self.memory.get("seeding", ()))
-        spell = Instability()
+        instability = Instability()
         if seeding.lost_at is not None or self._round_off.is_uniform(now):
-            spell = spell.at(self._waves.fastest_growth(now.phase), now.time)
-        seeding = self._round_off.before_step(seeding, now, spell)
-        self.memory["seeding"] = self._round_off.after_step(seeding, after, spell.rate * after.dt)
+            instability = instability.at(self._waves.fastest_growth(now.phase), now.time)
+        seeding = self._round_off.before_step(seeding, now, instability)
+        e_folds = instability.rate * after.dt
+        self.memory["seeding"] = self._round_off.after_step(seeding, after, e_folds)
 
     def _solve(self, step: Step, now: Moment) -> tuple[Solution, Measures]:
         nu = now.nu

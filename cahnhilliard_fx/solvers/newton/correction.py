@@ -9,7 +9,7 @@ from cahnhilliard_fx.physics.phase import freedoms
 from cahnhilliard_fx.schemes.equations import Equations
 from cahnhilliard_fx.solvers.barriers import Barriers
 from cahnhilliard_fx.solvers.linear.fields.solver import FieldsSolver
-from cahnhilliard_fx.solvers.newton import leaps
+from cahnhilliard_fx.solvers.newton import shortfalls
 from cahnhilliard_fx.solvers.newton.jacobian import Jacobian
 from cahnhilliard_fx.solvers.newton.parts import Update
 from cahnhilliard_fx.solvers.newton.residual import Residual
@@ -105,12 +105,12 @@ class Corrector:
         overflow = equations.overflow(at.phase, ds)
         if largest > _LARGEST_UPDATE:
             direction *= _LARGEST_UPDATE / largest
-        leapt = leaps.find(at, ds)
+        short = shortfalls.find(at, ds)
         for k, barriers in enumerate(self._barriers):
             add_multiple(equations.scales[k].nu, dnu[k], at.nu[k])
             flows = self.jacobian.fields[k].flows_at if equations.entropy else None
             barriers.move(at.phase[k], ds[k], flows, at.equations.epsilon)
-        unforeseen = leaps.settle(at, leapt) if leapt else 0.0
+        unforeseen = shortfalls.settle(at, short) if short else 0.0
         rms = np.sqrt([each / graph.volume for each in squares])
         return Update(rms, largest, self.linear.error, overflow, unforeseen)
 

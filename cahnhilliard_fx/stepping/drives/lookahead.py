@@ -71,13 +71,13 @@ class Lookahead:
         self._verdicts: dict[float, _Verdict] = {}
         self._sizes: dict[tuple[int, float], _Sizes] = {}
 
-    def reach(self, end: float, wary: bool = False) -> float:
-        """The end of the longest step, up to `end`, that follows every formula. If `wary`, it
-        passes no jump at all."""
+    def reach(self, end: float, stop_at_jumps: bool = False) -> float:
+        """The end of the longest step, up to `end`, that follows every formula. With
+        `stop_at_jumps`, it passes no jump at all."""
         if not self._drives:
             return end
         if self._verdict(end).jumping:
-            in_a_crowd = self._crowding >= _CROWD and not wary
+            in_a_crowd = self._crowding >= _CROWD and not stop_at_jumps
             end = (in_a_crowd and self._past_some_jumps(end)) or min(end, self._first_jump(end))
         # A switch that leaves the value continuous may not have been found, and is still judged.
         too_long = end

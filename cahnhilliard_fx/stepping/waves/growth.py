@@ -32,7 +32,7 @@ _FAR_WITHIN = 0.25
 
 
 class Instability(NamedTuple):
-    """The present spell of it."""
+    """A stretch of time in which small waves can grow, from when it `began` until now."""
 
     rate: float = 0.0
     spinodal: bool = False
@@ -70,26 +70,26 @@ class GrowthLimit:
         self._driven = problem.forcing.driven
         self._fastest = Waves(problem).fastest_growth
 
-    def longest_step(self, spell: Instability) -> float:
-        if spell.is_harmless:
+    def longest_step(self, instability: Instability) -> float:
+        if instability.is_harmless:
             return math.inf
         e_folds = _MOST_E_FOLDS if self._driven else _MOST_UNDRIVEN
-        return max(e_folds, _RELEASE * (spell.e_folds - _PATIENCE)) / spell.rate
+        return max(e_folds, _RELEASE * (instability.e_folds - _PATIENCE)) / instability.rate
 
     def at_start(self, now: Moment) -> Instability:
         if self._stays_uniform(now):
             return Instability()
         return Instability().at(self._fastest(now.phase), now.time)
 
-    def over_step(self, spell: Instability, before: Moment, after: Moment) -> Instability:
+    def over_step(self, instability: Instability, before: Moment, after: Moment) -> Instability:
         """With the greatest rate that the step has met since it began."""
         if not self._driven:
             is_strong = self._faintest(after) > _FAINT
-            if (is_strong and not spell.rate) or self._stays_uniform(before):
+            if (is_strong and not instability.rate) or self._stays_uniform(before):
                 return Instability()
-            if is_strong and spell.rate * after.dt < _FAR_WITHIN:
-                return spell
-            return spell.at(self._fastest(after.phase), after.time)
+            if is_strong and instability.rate * after.dt < _FAR_WITHIN:
+                return instability
+            return instability.at(self._fastest(after.phase), after.time)
         change = self._problem.differences(after.phase, before.phase)
         # Only a supply can carry a whole zone across the spinodal.
         carried = np.abs(after.supplied - before.supplied).max() / self._graph.volume
@@ -100,7 +100,7 @@ class GrowthLimit:
             self._problem.shifted(before.phase, change * k / looks) for k in range(1, looks)
         )
         growth = max(map(self._fastest, (*on_the_way, after.phase)))
-        return spell.at(growth, after.time)
+        return instability.at(growth, after.time)
 
     def _stays_uniform(self, now: Moment) -> bool:
         return self._problem.keeps_means and now.measures.spread <= 0.0

@@ -9,7 +9,7 @@ from cahnhilliard_fx.stepping.waves.growth import Instability
 from cahnhilliard_fx.support.ranks.parallel import warn
 
 _NOTABLE = 2.0
-"""E-folds. A shorter spell of instability would have done little with any noise."""
+"""E-folds. A shorter instability would have done little with any noise."""
 _VISIBLE = 1e-8
 """A pattern with this range has grown from its seed beyond doubt."""
 
@@ -18,7 +18,7 @@ class Seeding(NamedTuple):
     had_pattern: bool = False
     was_stable: bool = False
     lost_at: float | None = None
-    """When the present spell of instability found the field uniform."""
+    """When the present instability found the field uniform."""
     e_folds: float = 0.0
     warned: bool = False
 
@@ -34,20 +34,20 @@ class RoundOffWatch:
     def is_uniform(self, now: Moment) -> bool:
         return now.measures.spread <= self._resolution
 
-    def before_step(self, seeding: Seeding, now: Moment, spell: Instability) -> Seeding:
+    def before_step(self, seeding: Seeding, now: Moment, instability: Instability) -> Seeding:
         if not self.is_uniform(now):
             seeding = seeding._replace(had_pattern=True)
-        if not spell.spinodal:
+        if not instability.spinodal:
             return seeding._replace(was_stable=True, lost_at=None, e_folds=0.0)
         unforeseen = seeding.had_pattern or seeding.was_stable
         if seeding.lost_at is None and unforeseen and self.is_uniform(now):
             return seeding._replace(lost_at=now.time)
         return seeding
 
-    def needs_seed(self, seeding: Seeding, now: Moment, spell: Instability) -> bool:
-        """Each time the spell starts anew, since what held the waves back has damped the last."""
-        is_new = spell.e_folds == 0.0 or seeding.lost_at == now.time
-        return seeding.had_pattern and spell.spinodal and is_new and self.is_uniform(now)
+    def needs_seed(self, seeding: Seeding, now: Moment, instability: Instability) -> bool:
+        """A new instability needs one, since what held the waves back has damped the last."""
+        is_new = instability.e_folds == 0.0 or seeding.lost_at == now.time
+        return seeding.had_pattern and instability.spinodal and is_new and self.is_uniform(now)
 
     def after_step(self, seeding: Seeding, after: Moment, e_folds: float) -> Seeding:
         if seeding.lost_at is None or seeding.warned:
