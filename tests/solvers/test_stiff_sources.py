@@ -1,5 +1,7 @@
 """Stiff sources and wall rates at the default settings, against Radau and exact answers."""
 
+import itertools
+
 import numpy as np
 import pytest
 from driving import positions
@@ -120,3 +122,35 @@ def test_a_saturating_sink_finds_its_root_just_above_a_well_that_is_far_from_0(k
     source = f"{k}*(25 - 50*(phi - 300)/(0.01 + phi - 300))"
     model = {"potential": "1e-8*(phi - 300)^2*(350 - phi)^2", "wells": (300, 350), "eta": None}
     np.testing.assert_allclose(relaxed(source, 340, 1e4, **model), 300.01, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("receiver", ["wall", "field", "component"])
+def test_a_moving_threshold_takes_few_steps_wherever_the_excess_goes(receiver):
+    rate = "1e6*max(phi - 0.8 + 0.1*t, 0)"
+    model = {"potential": "phi^2/2", "mobility": "constant", "mobility_scale": 100}
+    given = {"initial": 0.7, "boundary": {"left": ch.Boundary(flux=f"-{rate}")}}
+    if receiver == "field":
+        model["source"] = f"-{rate}"
+        store = ch.Field(kappa=0.0, mobility=0.0, source=rate)
+        given = {"initial": {"phi": 0.7, "n": 0.1}, "fields": {"n": store}}
+    if receiver == "component":
+        rate = rate.replace("phi", "a")
+        model = {"components": ["a", "b", "c"], "potential": "flory-huggins", "chi": 0.0}
+        model["source"] = {"a": f"-{rate}", "b": rate}
+        given = {"initial": {"a": 0.7, "b": 0.1}}
+    simulation = ch.Simulation(ch.grid(8), ch.Model(**model), tolerance=1e-2, **given)
+    states = list(itertools.islice(simulation.steps(4.0), 400))
+    assert states[-1].time == 4.0
+    assert states[-1].mass == pytest.approx(0.4, abs=1e-3)
+
+
+def test_a_fixed_step_that_doubles_cannot_solve_is_split_and_keeps_the_reactions_total():
+    """Beside a rate times a step of 1e17, the storage of 2 phi + n is lost."""
+    rate = "1e12*(n*n - 0.7*phi)"
+    model = ch.Model(potential="phi^2/2 + n^2/2", mobility="constant", source=rate)
+    monomer = {"n": ch.Field(kappa=0.0, source=f"-2*{rate}")}
+    initial = {"phi": "0.3 + 0.1*cos(pi*x)", "n": 0.1}
+    simulation = ch.Simulation(ch.grid(8), model, fields=monomer, initial=initial, dt=1e5)
+    state = simulation.run(1e5, progress=False)
+    assert state.splits > 0
+    assert (state.mass, state.mass_n) == pytest.approx((0.175, 0.35), abs=1e-6)

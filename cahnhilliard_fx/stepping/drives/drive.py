@@ -91,7 +91,7 @@ class Drive:
         self._nu_columns = {name: k for k, name in enumerate(nus) if name in names}
         self._names = names - {TIME.value, *self._columns, *self._nu_columns}
         self.uses_phi = bool(self._columns or self._nu_columns)
-        self.has_moving_threshold = has_moving_threshold(root, fields)
+        self.has_moving_threshold = has_moving_threshold(root, [*fields, *map(nu_of, fields)])
         self.switches = any(node.op in _SWITCHES for node in moving)
         self.is_linear = all(_keeps_linear(node, timed) for node in moving)
         """In t. Then any step follows it."""

@@ -53,9 +53,19 @@ def _curvature_midway(problem: Problem, column: int) -> float:
 
 
 def _of_source(
-    key: str, rate: Node, own_slope: Node, slopes: Sequence[Node], effect: float, site: Site
+    key: str,
+    rate: Node,
+    slopes: Sequence[Node],
+    dampings: Sequence[Node],
+    effect: float,
+    site: Site,
 ) -> Iterator[Term]:
-    leeway = tree.number(SWING) * tree.apply("max", -own_slope, tree.ZERO)
+    """The `slopes` are this rate's in each field, and the `dampings` each field's own rate's. A
+    field that its source holds fast takes up a change in this rate, whichever field receives it."""
+    leeway = tree.ZERO
+    for slope, damping in zip(slopes, dampings, strict=True):
+        held = tree.apply("min", tree.apply("abs", slope), tree.apply("max", -damping, tree.ZERO))
+        leeway = leeway + tree.number(SWING) * held
     yield Term(key, rate, effect, True, site, leeway)
     if not has_moving_threshold(rate, [tree.name(name) for name in site.limits]):
         yield from (Term(key, slope, effect, True, site) for slope in slopes)
@@ -73,7 +83,7 @@ def _of_phi(
 
     if source := timed.get("source"):
         rate, slope, _ = derivatives(in_s(source))
-        yield from _of_source(source.key, rate, slope, [slope], 1.0 / wells.span, site)
+        yield from _of_source(source.key, rate, [slope], [slope], 1.0 / wells.span, site)
     if mobility := timed.get("mobility"):
         fastest = equation.mobility_scale * equation.kappa / cell_size(problem.graph) ** 4
         yield Term(mobility.key, in_s(mobility), fastest, True, site)
@@ -89,13 +99,16 @@ def _of_joint_formulas(
     site: Site,
     clear: Site,
 ) -> Iterator[Term]:
+    reactions = equation.reactions
+    jets = [reactions.driving_terms(k) for k in range(len(stiffnesses))] if reactions else []
+    dampings = [jet[1 + k] for k, jet in enumerate(jets)]
     for k, stiffness in enumerate(stiffnesses):
         for root in equation.potential.driving_terms(k):
             yield Term("model.potential", root, 1.0 / stiffness, False, clear)
-        if reactions := equation.reactions:
+        if reactions:
             key = reactions.keys[k] if k >= equation.mixed else "model.source"
-            rate, *slopes = reactions.driving_terms(k)
-            yield from _of_source(key, rate, slopes[k], slopes, 1.0, site)
+            rate, *slopes = jets[k]
+            yield from _of_source(key, rate, slopes, dampings, 1.0, site)
     for field in equation.lone:
         fastest = problem.equations.scales[field.column].fastest_rate
         yield Term(f"{field.section}.mobility", field.mobility.driving_term(), fastest, True, site)

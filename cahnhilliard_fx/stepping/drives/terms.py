@@ -103,5 +103,7 @@ def on_walls(
             if key == "flux" and wall.condition.reacts(equation.inputs):
                 root = wall.condition.flux_in(equation.inputs, s, nu_of(s))
                 response = tree.apply("abs", derivative(root, nu_of(s)))
-                term = term._replace(root=root, leeway=response * tree.number(SWING * curvature()))
+                response = response * tree.number(curvature())
+                response = response + tree.apply("max", -derivative(root, s), tree.ZERO)
+                term = term._replace(root=root, leeway=response * tree.number(SWING))
             yield term

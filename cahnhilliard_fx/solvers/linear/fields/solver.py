@@ -18,6 +18,9 @@ from cahnhilliard_fx.support.ranks.parallel import reduce
 _FASTEST_REACTION = 3.0
 """The step times the rate at which one field turns into another. Past this, a field cannot be
 solved for while the others stand still."""
+_FASTEST_CYCLE = 1e15
+"""If fields turn into each other and back this fast, doubles lose the storage of what they conserve
+beside those rates. An update may then be small although that sum is wrong."""
 
 
 class FieldsSolver:
@@ -48,7 +51,7 @@ class FieldsSolver:
             self.scalars[0].use(system.own[0], keep_coarse_levels)
             return
         was_in_blocks = self._is_in_blocks
-        self._is_in_blocks = self._needs_blocks or self._reacts_fast(system)
+        self._is_in_blocks = self._needs_blocks or bool(self._faster_than(_FASTEST_REACTION).any())
         keep_coarse_levels &= was_in_blocks == self._is_in_blocks
         if self._is_in_blocks:
             self._blocks.use(self._builder.build(system), keep_coarse_levels)
@@ -85,6 +88,8 @@ class FieldsSolver:
             found = self.scalars[0].solve((lacks[0], lags[0]), size, rtol, patient)
             self.error = self.scalars[0].error
             return None if found is None else found[:, None]
+        if patient and self._is_in_blocks and self._cycles_too_fast():
+            return None
         if not self._is_in_blocks:
             if (found := self._solve_by_fields(lacks, lags, size, rtol, patient)) is not None:
                 return found
@@ -144,13 +149,23 @@ class FieldsSolver:
         rows = vector.reshape(-1, self._graph.size)
         return self._graph.extend(rows.T).T.copy().reshape(vector.shape)
 
-    def _reacts_fast(self, system: TiedSystem) -> bool:
+    def _faster_than(self, limit: float) -> Floats:
+        """Return a matrix with 1 where one field's rate depends on another more strongly than this,
+        at any node, and else 0."""
+        system = self._system
         assert system.ties is not None
+        is_fast = np.zeros((len(system.own), len(system.own)))
         if not system.ties.storage:
-            return False
-        limits = _FASTEST_REACTION * system.own[0].mass[: self._graph.owned]
-        is_fast = any((np.abs(entries) > limits).any() for entries in system.ties.storage.values())
-        return bool(reduce(self._graph.comm, maxima=[is_fast])[0])
+            return is_fast
+        limits = limit * system.own[0].mass[: self._graph.owned]
+        for place, entries in system.ties.storage.items():
+            is_fast[place] = (np.abs(entries) > limits).any()
+        return np.reshape(reduce(self._graph.comm, maxima=[*is_fast.flat]), is_fast.shape)
+
+    def _cycles_too_fast(self) -> bool:
+        """The powers of a graph's matrix vanish unless the graph has a cycle."""
+        is_fast = self._faster_than(_FASTEST_CYCLE)
+        return bool(np.linalg.matrix_power(is_fast, len(is_fast)).any())
 
     @cached_property
     def _blocks(self) -> LinearSolver:
