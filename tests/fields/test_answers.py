@@ -78,6 +78,16 @@ def test_a_field_that_is_not_coupled_leaves_phi_as_it_was(drive, mobility, timin
     assert second.supplied == pytest.approx(first.supplied, abs=200 * limit)
 
 
+def test_a_source_in_t_may_use_a_field_whose_own_source_uses_a_third():
+    model = ch.Model(potential="phi^2/2", mobility="constant", source="n*cos(t)")
+    still = {"kappa": 0.0, "mobility": 0.0}
+    fields = {"n": ch.Field(source="-n*m", **still), "m": ch.Field(**still)}
+    initial = {"phi": 0.1, "n": 1.0, "m": 1.0}
+    simulation = ch.Simulation(ch.grid(4), model, fields=fields, initial=initial, tolerance=1e-4)
+    exact = 0.6 + 0.5 * math.exp(-3) * (math.sin(3) - math.cos(3))
+    assert simulation.run(3.0, progress=False).mass == pytest.approx(exact, abs=1e-3)
+
+
 def test_coupled_waves_follow_the_matrix_exponential():
     """One field is conserved and one is not. Each is stable alone, and together they grow."""
     k = 0.4

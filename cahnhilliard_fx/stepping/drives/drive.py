@@ -73,7 +73,8 @@ class Drive:
         fields: Sequence[Node],
         leeway: Node = tree.ZERO,
     ) -> None:
-        """`leeway`, in the same names, is a size that it counts as having even where it is 0."""
+        """`leeway` is a size that it counts as having even where it is 0. It is 0 unless the
+        formula uses a field."""
         self.key = key
         self._leeway = leeway
         self._is_rate = is_rate
@@ -85,7 +86,7 @@ class Drive:
         self._steady = {f"[steady {k}]": part for k, part in enumerate(steady)}
         named = {part: tree.name(name) for name, part in self._steady.items()}
         self._order = tree.walk([tree.substitute(root, named)])
-        names = tree.names(root)
+        names = tree.names(root) | tree.names(leeway)
         self._columns = {leaf.value: k for k, leaf in enumerate(fields) if leaf.value in names}
         nus = [nu_of(leaf).value for leaf in fields]
         self._nu_columns = {name: k for k, name in enumerate(nus) if name in names}

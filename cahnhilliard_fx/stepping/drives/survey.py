@@ -64,6 +64,8 @@ def _of_source(
     field that its source holds fast takes up a change in this rate, whichever field receives it."""
     leeway = tree.ZERO
     for slope, damping in zip(slopes, dampings, strict=True):
+        if slope is tree.ZERO:
+            continue
         held = tree.apply("min", tree.apply("abs", slope), tree.apply("max", -damping, tree.ZERO))
         leeway = leeway + tree.number(SWING) * held
     yield Term(key, rate, effect, True, site, leeway)
